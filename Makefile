@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+RUNTIME := $(VENV)/.runtime
+DEVELOPMENT := $(VENV)/.development
+
+.PHONY: demo test lint system bench extension
+
+demo: $(RUNTIME) system
+	$(BIN)/tractlens demo --out demo-output
+
+test: lint system
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+lint: $(DEVELOPMENT)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(DEVELOPMENT) system
+	$(BIN)/python -m benchmarks $(ONLY)
+
+extension:
+	$(PYTHON) tools/package_extension.py dist
+
+# Offscreen rendering: installed where we may, and otherwise named in one line.
+system:
+	@sh tools/system_libraries.sh
+
+$(RUNTIME): pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet -c constraints.txt torch==2.13.0
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[scene]"
+	touch $@
+
+$(DEVELOPMENT): $(RUNTIME)
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[scene,cluster,dev]"
+	touch $@
