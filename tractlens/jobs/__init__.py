@@ -1,0 +1,1 @@
+"""What a job is, and the run folder that it writes. Standard library only."""

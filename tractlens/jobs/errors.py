@@ -1,0 +1,49 @@
+"""The failures that users are meant to see, each as one message and no traceback."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+
+
+class TractLensError(Exception):
+    """A job could not finish, for a reason that the message gives."""
+
+    exit_status = 1
+
+
+class InputError(TractLensError, ValueError):
+    """Something that the user gave is unusable: `source` (a file or flag), the `cause` and the `remedy`."""
+
+    exit_status = 2
+
+    def __init__(self, source: object, cause: str, remedy: str) -> None:
+        super().__init__(str(source), cause, remedy)
+        self.source, self.cause, self.remedy = str(source), cause, remedy
+
+    def __str__(self) -> str:
+        return f"{self.source}: {self.cause.rstrip('.')}. {self.remedy}"
+
+
+class Cancelled(TractLensError):
+    """The user stopped the job. Its folder can be resumed."""
+
+    exit_status = 130
+
+    def __str__(self) -> str:
+        return "Stopped. Run the same job again to resume."
+
+
+def listing(names: Iterable[object], most: int = 6) -> str:
+    """Join names for a message: 'a, b, c and 4 more'."""
+    shown = [str(name) for name in names]
+    more = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more
+
+
+def suggestion(wanted: str, known: Iterable[str]) -> str:
+    """A remedy for a misspelt name: the closest known names, or else the first few."""
+    by_key = {name.casefold(): name for name in known if name}
+    close = [name for key, name in by_key.items() if key.startswith(wanted.casefold())]
+    close = close or [by_key[key] for key in difflib.get_close_matches(wanted.casefold(), by_key)]
+    return f"Did you mean {listing(close)}?" if close else f"Choose from: {listing(by_key.values(), 12)}."

@@ -1,0 +1,26 @@
+"""Run a job in this process."""
+
+from __future__ import annotations
+
+import importlib
+
+from tractlens.jobs.base import Job
+from tractlens.jobs.errors import TractLensError
+from tractlens.jobs.events import Listener
+from tractlens.jobs.folder import RunFolder
+from tractlens.jobs.run import Run, open_run
+
+
+def execute(job: Job, listener: Listener) -> Run:
+    """The job's code, and the heavy packages behind it, are imported only now."""
+    try:
+        with RunFolder(job, listener) as folder:
+            importlib.import_module(job.runner).run(job, folder)
+    except ImportError as error:
+        remedy = "Install TractLens with its scene extra" if error.name == "slicer" else "Install or repair it"
+        raise TractLensError(f"{job.command} needs a Python package that does not load ({error}). {remedy}.") from error
+    except MemoryError as error:
+        raise TractLensError(
+            "Out of memory. Finished work is kept: run the same job again with fewer --workers, or on a larger machine."
+        ) from error
+    return open_run(job.out)

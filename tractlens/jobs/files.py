@@ -1,0 +1,115 @@
+"""Atomic writes, locks and fingerprints."""
+
+from __future__ import annotations
+
+import errno
+import hashlib
+import json
+import math
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from tractlens.jobs.errors import InputError
+
+
+@contextmanager
+def atomic(path: Path, scratch: Path | None = None) -> Iterator[Path]:
+    """Yield a temporary name with the same ending; it becomes `path` only if the block succeeds.
+
+    `scratch` is a folder on the same file system for the temporary file; by default, that of `path`.
+    """
+    temporary = (scratch or path.parent) / f"partial-{uuid.uuid4().hex[:12]}{''.join(path.suffixes[-2:])}"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        temporary.replace(path)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES):
+            raise
+        raise unwritable(path, error) from error
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(
+        path,
+        f"it cannot be written ({error.strerror})",
+        "Free some space, close any program that holds it or choose another --out. The same command then resumes.",
+    )
+
+
+def _json_ready(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _json_ready(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_json_ready(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value
+
+
+def to_json(value: Any, indent: int | None = None) -> str:
+    """Strict JSON: arrays become lists, and NaN becomes null."""
+    return json.dumps(_json_ready(value), indent=indent)
+
+
+def key_of(*parts: Any) -> str:
+    """A short, file-safe name that changes with any of the parts."""
+    return hashlib.sha256(to_json(parts).encode()).hexdigest()[:24]
+
+
+def require_file(path: Path) -> None:
+    """Raise InputError unless `path` is a file that can be read and holds something."""
+    if path.is_dir():
+        raise InputError(path, "this is a folder", "Give a file.")
+    try:
+        with path.open("rb") as stream:
+            empty = not stream.read(1)
+    except OSError as error:
+        raise InputError(
+            path, f"it cannot be opened ({error.strerror})", "Check the path and its permissions."
+        ) from None
+    if empty:
+        raise InputError(path, "the file is empty (0 bytes)", "Copy or export it again.")
+
+
+def fingerprint(path: Path) -> str:
+    """SHA-256 of a file's content."""
+    require_file(path)
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def stamp(path: Path) -> tuple[int, int, int] | None:
+    """Size and times of a file: changes whenever it is rewritten, and costs no reading. None if it is absent."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def try_lock(stream: IO[bytes]) -> bool:
+    """Take the operating system's lock on an open file, which ends with the process. False if another holds it.
+
+    Raises OSError on file systems that have no locks.
+    """
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(stream.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    return True
