@@ -1,0 +1,56 @@
+"""Size limits, set well above real data, that turn a damaged header or a compression bomb into a quick refusal."""
+
+from __future__ import annotations
+
+import gzip
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from tractlens.jobs.errors import InputError
+
+MAX_BYTES = 64 * 2**30  # of one file, once unpacked
+MAX_EXPANSION = 1100  # deflate cannot pack better than 1032 to 1, so a header that claims more is wrong
+MAX_STREAM_EXPANSION = 200  # tables and streamlines pack 2 to 30 times
+FREE_BYTES = 64 * 2**20  # below this nothing counts as a bomb
+MAX_COORDINATE = 1e6  # mm
+
+
+def check_claim(path: Path, claimed: float, expansion: float = MAX_EXPANSION) -> None:
+    """Refuse a file whose header claims `claimed` bytes that it cannot, or should not, hold."""
+    size = path.stat().st_size
+    if claimed > MAX_BYTES or claimed > max(FREE_BYTES, expansion * size):
+        raise InputError(
+            path,
+            f"its {size:,} bytes claim to hold {claimed:,.0f}, beyond the size limit",
+            "The file is damaged; copy or export it again. If it is sound, unpack or split it.",
+        )
+
+
+def check_zip(path: Path) -> None:
+    with zipfile.ZipFile(path) as archive:
+        check_claim(path, sum(member.file_size for member in archive.infolist()), MAX_STREAM_EXPANSION)
+
+
+def is_gzip(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return stream.read(2) == b"\x1f\x8b"
+
+
+def blocks(path: Path) -> Iterator[bytes]:
+    """A file's content, unpacked if it is gzipped, in blocks and within the limits."""
+    total = 0
+    try:
+        with gzip.open(path) if is_gzip(path) else path.open("rb") as stream:
+            while block := stream.read(2**22):
+                total += len(block)
+                check_claim(path, total, MAX_STREAM_EXPANSION)
+                yield block
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise damaged(path, error) from None
+
+
+def damaged(path: Path, why: object) -> InputError:
+    detail = " ".join(str(why).split())[:200] or type(why).__name__
+    return InputError(path, f"the file is truncated or corrupt ({detail})", "Copy or export it again.")

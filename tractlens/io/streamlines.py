@@ -1,0 +1,96 @@
+"""Streamlines in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+
+def offsets_of(counts: np.ndarray | Sequence[int]) -> np.ndarray:
+    return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)]).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Streamlines:
+    """Polylines laid end to end: line i is `points[offsets[i]:offsets[i + 1]]`.
+
+    points: (P, 3), RAS mm. offsets: (L + 1,) int64. point_data: arrays of (P,) or (P, C); nine components are a
+    row-major tensor in RAS axes. line_data: arrays of (L,) or (L, C). names: for an array of whole numbers, what
+    each value stands for, where the file says.
+    """
+
+    points: np.ndarray
+    offsets: np.ndarray
+    point_data: dict[str, np.ndarray] = field(default_factory=dict)
+    line_data: dict[str, np.ndarray] = field(default_factory=dict)
+    names: dict[str, list[str]] = field(default_factory=dict)
+
+    @classmethod
+    def from_lines(cls, lines: Sequence[np.ndarray]) -> Streamlines:
+        points = np.concatenate(lines) if len(lines) else np.zeros((0, 3), np.float32)
+        return cls(points, offsets_of([len(line) for line in lines]))
+
+    @classmethod
+    def join(cls, parts: Sequence[Streamlines]) -> Streamlines:
+        """All lines of `parts`. An array that some parts lack is NaN there."""
+        parts = [part for part in parts if len(part)]
+        if not parts:
+            return cls.from_lines([])
+        return cls(
+            np.concatenate([part.points for part in parts]),
+            offsets_of(np.concatenate([part.counts for part in parts])),
+            _join_arrays([(part.point_data, len(part.points)) for part in parts]),
+            _join_arrays([(part.line_data, len(part)) for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """(L,) points in each line."""
+        return np.diff(self.offsets)
+
+    def lines(self) -> list[np.ndarray]:
+        return np.split(self.points, self.offsets[1:-1]) if len(self) else []
+
+    def select(self, lines: np.ndarray) -> Streamlines:
+        """The lines with these indices, in this order, or those of a boolean mask."""
+        counts = self.counts[lines]
+        offsets = offsets_of(counts)
+        source = np.repeat(self.offsets[:-1][lines] - offsets[:-1], counts) + np.arange(offsets[-1])
+        return Streamlines(
+            self.points[source],
+            offsets,
+            {name: a[source] for name, a in self.point_data.items()},
+            {name: a[lines] for name, a in self.line_data.items()},
+            self.names,
+        )
+
+    def keep_points(self, keep: np.ndarray) -> Streamlines:
+        """Drop the points where `keep` (P,) is False, and any line that is left with none."""
+        thinned = replace(
+            self,
+            points=self.points[keep],
+            offsets=offsets_of(keep)[self.offsets],
+            point_data={name: a[keep] for name, a in self.point_data.items()},
+        )
+        return thinned.select(thinned.counts > 0)
+
+
+def _join_arrays(parts: list[tuple[dict[str, np.ndarray], int]]) -> dict[str, np.ndarray]:
+    shapes = {name: array.shape[1:] for arrays, _ in parts for name, array in arrays.items()}
+    return {
+        name: np.concatenate(
+            [
+                arrays[name]
+                if name in arrays and arrays[name].shape[1:] == shape
+                else np.full((size, *shape), np.nan, np.float32)
+                for arrays, size in parts
+            ]
+        )
+        for name, shape in shapes.items()
+    }

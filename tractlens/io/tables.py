@@ -1,0 +1,311 @@
+"""The one table reader and writer: CSV and its dialects, gzip and xlsx, as people really save them."""
+
+from __future__ import annotations
+
+import csv
+import math
+import re
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tractlens.io import numbers
+from tractlens.io.limits import check_zip, damaged
+from tractlens.io.text import detect_encoding, open_encoded
+from tractlens.jobs.errors import InputError, suggestion
+from tractlens.jobs.events import Note
+from tractlens.jobs.files import require_file
+from tractlens.jobs.folder import RunFolder
+
+ID_NAMES = ("subject", "subjectkey", "subjectid", "participantid", "srcsubjectid", "subjid", "subid",
+            "participant", "subj", "sub", "eid", "caseid", "patientid", "id")  # fmt: skip
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_SAMPLE_ROWS, _SAMPLE_CELLS = 60, 200_000
+
+Row = tuple[int, list[str]]  # line number, cells
+
+
+def name_key(name: str) -> str:
+    """A header without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def plain_text(cell: str) -> str:
+    """A cell as text, without padding or the apostrophe that keeps a spreadsheet from running it."""
+    cell = cell.strip()
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    if delimiter == " ":
+        lines = (line.strip() for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    for cells in reader:
+        yield reader.line_num, cells
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The separator that cuts most lines into equally many cells. Commas lose ties, for they may be decimal."""
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;]*', lines[0].strip("\r\n"))):
+        return declared[1]
+    agreement = {}
+    for delimiter in "\t;|,":
+        try:
+            widths = Counter(len(cells) for _, cells in _split(lines, delimiter) if len(cells) > 1)
+        except csv.Error:
+            continue
+        agreement[delimiter] = max(widths.values(), default=0)
+    best = max(agreement.values(), default=0)
+    if 3 * best < len(lines):
+        return " "
+    return next((delimiter for delimiter, count in agreement.items() if count >= max(1, 0.75 * best)), ",")
+
+
+def _text_rows(path: Path, note: Note) -> tuple[Callable[[], Iterator[Row]], str]:
+    encoding = detect_encoding(path, note)
+    with open_encoded(path, encoding) as stream:
+        delimiter = _delimiter(list(islice((line[:100_000] for line in stream if line.strip()), 30)))
+
+    def rows() -> Iterator[Row]:
+        with open_encoded(path, encoding) as stream:
+            try:
+                yield from _split(stream, delimiter)
+            except csv.Error as error:
+                raise InputError(
+                    path, f"it cannot be read as a table ({error})", "Look for an unclosed quote."
+                ) from None
+
+    return rows, delimiter
+
+
+def _sheet_rows(path: Path, note: Note) -> Callable[[], Iterator[Row]]:
+    try:
+        import openpyxl
+    except ImportError:
+        raise InputError(path, "reading xlsx needs openpyxl", "Install it, or save the sheet as CSV.") from None
+    try:
+        check_zip(path)
+        with path.open("rb") as stream:
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+            sheets = [sheet for sheet in book.worksheets if any(any(row) for row in islice(sheet.values, 100))]
+            for sheet in sheets:
+                sheet.reset_dimensions()  # some programs record a wrong extent
+            content = (
+                [["" if cell is None else str(cell) for cell in row] for row in sheets[0].values] if sheets else []
+            )
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError) as error:
+        raise damaged(path, error) from None
+    if len(sheets) > 1:
+        note(f"{path} has {len(sheets)} sheets; the first, '{sheets[0].title}', was read.")
+    width = max(map(len, content), default=0)
+    return lambda: ((number, row + [""] * (width - len(row))) for number, row in enumerate(content, 1))
+
+
+def _filled(cells: list[str]) -> int:
+    return sum(1 for cell in cells if cell.strip())
+
+
+class Table:
+    """A table on disk. `rows` streams it; `text` and `values` hold it in memory, for small ones.
+
+    `decimal` is "point", "comma" or "auto". `id_column` helps to tell the header from title rows above it.
+    """
+
+    def __init__(self, path: Path, note: Note, decimal: str = "auto", id_column: str | None = None) -> None:
+        require_file(path)
+        self.path, self._note = path, note
+        with path.open("rb") as stream:
+            magic = stream.read(4)
+        if magic == b"\xd0\xcf\x11\xe0":
+            raise InputError(path, "this is an old Excel file (xls)", "Save it as xlsx or CSV.")
+        self._source, delimiter = (_sheet_rows(path, note), "") if magic == b"PK\x03\x04" else _text_rows(path, note)
+        sample: list[Row] = []
+        for row in self._source():
+            if _filled(row[1]):
+                sample.append(row)
+            if len(sample) >= 3 and (len(sample) >= _SAMPLE_ROWS or len(sample) * len(row[1]) > _SAMPLE_CELLS):
+                break
+        self._find_header(sample, {*ID_NAMES, name_key(id_column or "subject")})
+        self._sure = decimal != "auto"
+        self._delimiter = delimiter
+        self._given_mark = {"point": ".", "comma": ","}.get(decimal)
+
+    def _find_header(self, sample: list[Row], id_keys: set[str]) -> None:
+        if not sample:
+            raise InputError(self.path, "it holds no table", "Give a table with a header row and a row a subject.")
+        widest = max(_filled(cells) for _, cells in sample)
+        wide = [row for row in sample if 2 * _filled(row[1]) > widest]
+        named = [row for row in wide if any(name_key(cell) in id_keys for cell in row[1])]
+        self._header_line, header = (named or [row for row in wide if _filled(row[1]) >= widest - 1])[0]
+        below = [cells for line, cells in sample if line > self._header_line]
+        if (
+            below
+            and all(len(cells) == len(header) + 1 for cells in below)
+            and any(cells[-1].strip() for cells in below)
+        ):
+            numbered = [cells[0] for cells in below]
+            if len(set(numbered)) == len(numbered) and (not named or all(cell.isdigit() for cell in numbered)):
+                self._note(
+                    f"{self.path}: its rows have one cell more than its header; the first was taken as R's row name."
+                )
+                header = ["", *header]
+        self.columns = [plain_text(cell.lstrip("\ufeff")) for cell in header]
+
+    @cached_property
+    def _mark(self) -> str:
+        if self._given_mark or not self._delimiter:
+            return self._given_mark or "."
+        cells = list(islice((cell for _, row in self.rows() for cell in row), _SAMPLE_CELLS))
+        mark = numbers.decimal_mark(cells)
+        if mark is None and (doubtful := numbers.has_doubtful_comma(cells)):
+            raise InputError(
+                self.path,
+                f"'{doubtful}' may be a fraction or a number above a thousand",
+                "Say which with --decimal comma or --decimal point.",
+            )
+        return mark or "."
+
+    def rows(self) -> Iterator[Row]:
+        """The rows under the header, each as wide as it. Blank rows and repeats of the header are passed over."""
+        width = len(self.columns)
+        for line, cells in self._source():
+            if line <= self._header_line or not any(cell.strip() for cell in cells):
+                continue
+            if len(cells) != width:
+                if len(cells) == 1 and width > 1 and (" " in cells[0].strip() or cells[0].startswith("#")):
+                    self._note(
+                        f"{self.path}: line {line} ('{cells[0][:40]}') is not a row of the table and was skipped."
+                    )
+                    continue
+                if any(self.columns[len(cells) :]) or _filled(cells[width:]):
+                    raise InputError(
+                        self.path,
+                        f"line {line} has {len(cells)} cells but the header has {width}",
+                        "The file may be cut short, or a cell holds an unquoted separator. Repair that line.",
+                    )
+                cells = cells[:width] + [""] * (width - len(cells))
+            if cells[-1].strip() != self.columns[-1] or [plain_text(cell) for cell in cells] != self.columns:
+                yield line, cells
+
+    def find(self, name: str) -> int | None:
+        """Index of a column: by its exact name, or else whatever its case."""
+        found = [index for index, column in enumerate(self.columns) if column == name]
+        found = found or [i for i, column in enumerate(self.columns) if column.casefold() == name.strip().casefold()]
+        if len(found) > 1:
+            raise InputError(self.path, f"{len(found)} columns are named '{name}'", "Rename or remove all but one.")
+        return found[0] if found else None
+
+    def index(self, name: str) -> int:
+        found = self.find(name)
+        if found is None:
+            raise InputError(self.path, f"it has no column '{name}'", suggestion(name, self.columns))
+        return found
+
+    def id_index(self, given: str | None) -> int:
+        """Index of the column of subject IDs: the one `given` if this table has it, or one with a customary name."""
+        if given and (found := self.find(given)) is not None:
+            return found
+        keys = [name_key(column) for column in self.columns]
+        for key in ID_NAMES:
+            if key in keys:
+                if given:
+                    self._note(f"{self.path} has no column {given}; its IDs are from {self.columns[keys.index(key)]}.")
+                return self.index(self.columns[keys.index(key)])
+        if given:
+            return self.index(given)
+        if keys[0] == "" and not all(cells[0].strip() in ("0", "1") for _, cells in islice(self.rows(), 1)):
+            self._note(f"{self.path}: its unnamed first column was taken as the subject IDs.")
+            return 0
+        raise InputError(
+            self.path,
+            "no column is named like a subject ID",
+            f"Name it with --id-column. {suggestion('subject', self.columns)}",
+        )
+
+    def parse(self, line: int, cells: Sequence[str], indices: Sequence[int]) -> list[float]:
+        """The numbers in these columns of one row; NaN where missing."""
+        chosen = [cells[index] for index in indices]
+        if self._mark == "." and "_" not in "".join(chosen):  # Python would read 1_2 as 12
+            try:
+                return [float(cell) if cell else math.nan for cell in chosen]
+            except ValueError:
+                pass
+        values = []
+        for index, cell in zip(indices, chosen, strict=True):
+            try:
+                values.append(numbers.parse_number(plain_text(cell), self._mark, self._sure))
+            except ValueError:
+                raise InputError(
+                    self.path,
+                    f"'{cell.strip()}' (line {line}, column {self.columns[index]}) is not a "
+                    f"number with a decimal {'point' if self._mark == '.' else 'comma'}",
+                    "Correct it, leave it empty if it is missing, or set --decimal.",
+                ) from None
+        return values
+
+    def is_number(self, cell: str) -> bool:
+        """Whether a cell is a number in either notation, or missing."""
+        for mark in ".,":
+            try:
+                numbers.parse_number(plain_text(cell), mark, sure=True)
+            except ValueError:
+                continue
+            return True
+        return False
+
+    @cached_property
+    def loaded(self) -> list[Row]:
+        return list(self.rows())
+
+    def text(self, column: str | int) -> list[str]:
+        index = column if isinstance(column, int) else self.index(column)
+        return [plain_text(cells[index]) for _, cells in self.loaded]
+
+    def values(self, column: str | int) -> np.ndarray:
+        index = column if isinstance(column, int) else self.index(column)
+        return np.array([self.parse(line, cells, [index])[0] for line, cells in self.loaded], np.float64)
+
+
+def read_result(path: Path) -> Table:
+    """A table that a run wrote."""
+    return Table(path, lambda _: None, "point", id_column="cluster")
+
+
+def cell_text(value: Any) -> str:
+    """A value as a cell: numbers in full, missing as empty, and text guarded against being run as a formula."""
+    if isinstance(value, str):
+        return "'" + value if _FORMULA.match(value) else value
+    if value is None or not math.isfinite(value):
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    return str(int(value)) if value == int(value) and abs(value) < 1e15 else repr(float(value))
+
+
+@contextmanager
+def table_writer(path: Path, columns: Sequence[str]) -> Iterator[Callable[[Iterable[str]], object]]:
+    """Yield a function that writes one row of cells from `cell_text`."""
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(map(cell_text, columns))
+        yield writer.writerow
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    with table_writer(path, columns) as write:
+        for row in rows:
+            write(map(cell_text, row))
+
+
+def write_result(folder: RunFolder, name: str, columns: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    with folder.write(name) as path:
+        write_table(path, columns, rows)

@@ -1,0 +1,77 @@
+"""DSI Studio's .tt.gz: a gzipped MATLAB 4 file of delta-coded points.
+
+Each streamline in the matrices `track`, `track1`, ... is a uint32 count of coordinates, the first point as three
+int32, then an int8 step for each further coordinate, all in 1/32 of a voxel.
+"""
+
+from __future__ import annotations
+
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from tractlens.io.limits import blocks
+from tractlens.io.streamlines import Streamlines
+from tractlens.jobs.events import Note
+
+_MATLAB_TYPES = {0: "<f8", 1: "<f4", 2: "<i4", 3: "<i2", 4: "<u2", 5: "u1"}
+
+
+def _matrices(content: bytes) -> dict[str, np.ndarray]:
+    found, position = {}, 0
+    while position < len(content):
+        kind, rows, columns, _, name_size = struct.unpack_from("<5I", content, position)
+        name = content[position + 20 : position + 20 + name_size].rstrip(b"\0").decode("latin-1")
+        position += 20 + name_size
+        found[name] = np.frombuffer(content, _MATLAB_TYPES[kind // 10], rows * columns, position)
+        position += found[name].nbytes
+    return found
+
+
+def _decode(block: np.ndarray) -> list[np.ndarray]:
+    lines, position = [], 0
+    while position < len(block):
+        count, *first = struct.unpack_from("<I3i", block.data, position)
+        if count < 3 or count % 3:
+            raise ValueError("a streamline has an impossible length")
+        steps = np.frombuffer(block.data, np.int8, count - 3, position + 16).reshape(-1, 3)
+        lines.append((np.cumsum(np.vstack([first, steps]), axis=0) / 32).astype(np.float32))
+        position += count + 13
+    return lines
+
+
+def _voxel_to_ras(matrices: dict[str, np.ndarray], note: Note) -> np.ndarray:
+    if "trans_to_mni" in matrices:
+        affine = matrices["trans_to_mni"].reshape(4, 4).astype(np.float64)
+        if np.linalg.det(affine[:3, :3]) and not np.array_equal(affine, np.eye(4)):
+            return affine
+    note(
+        "it stores no position in space, so DSI Studio's LPS voxel axes were assumed, with the last voxel of x and "
+        "y at 0 mm; sizes are right, but it may not line up with images"
+    )
+    size, last = matrices["voxel_size"].astype(np.float64), matrices["dimension"] - 1
+    affine = np.diag([-size[0], -size[1], size[2], 1])
+    affine[:2, 3] = size[:2] * last[:2]
+    return affine
+
+
+def read_tt(path: Path, note: Note) -> Streamlines:
+    """Read a .tt.gz file. Its clusters become the line array `cluster`, named from the .txt file beside it."""
+    matrices = _matrices(b"".join(blocks(path)))
+    if "voxel_size" not in matrices or "track" not in matrices:
+        raise ValueError("it lacks the voxel size or the tracks")
+    lines = _decode(matrices["track"])
+    for index in range(1, len(matrices)):
+        lines += _decode(matrices.get(f"track{index}", np.zeros(0, np.uint8)))
+    voxels, affine = Streamlines.from_lines(lines), _voxel_to_ras(matrices, note)
+    line_data, names = {}, {}
+    if len(matrices.get("cluster", ())):
+        if len(matrices["cluster"]) != len(lines):
+            raise ValueError("it has more or fewer cluster numbers than streamlines")
+        line_data["cluster"] = matrices["cluster"]
+        if (sidecar := path.with_name(path.name + ".txt")).is_file():
+            text = sidecar.read_text(encoding="utf-8-sig", errors="replace")
+            names["cluster"] = [line.strip() for line in text.splitlines()]
+    points = (voxels.points @ affine[:3, :3].T + affine[:3, 3]).astype(np.float32)
+    return Streamlines(points, voxels.offsets, {}, line_data, names)

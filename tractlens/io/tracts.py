@@ -1,0 +1,74 @@
+"""Read a tract file of any format."""
+
+from __future__ import annotations
+
+import importlib
+from pathlib import Path
+
+import numpy as np
+
+from tractlens.io.limits import MAX_COORDINATE, damaged
+from tractlens.io.streamlines import Streamlines
+from tractlens.jobs.errors import InputError
+from tractlens.jobs.events import Note
+from tractlens.jobs.files import require_file
+
+# Imported on demand: inside Slicer, VTK files must open where nibabel is not installed.
+_READERS = {
+    ".vtp": ("vtk_tracts", "read_vtk"),
+    ".vtk": ("vtk_tracts", "read_vtk"),
+    ".trk": ("trackvis", "read_trk"),
+    ".trk.gz": ("trackvis", "read_trk"),
+    ".tck": ("trackvis", "read_tck"),
+    ".trx": ("trx_tracts", "read_trx"),
+    ".tt.gz": ("tinytrack", "read_tt"),
+}
+TRACT_ENDINGS = tuple(_READERS)
+
+
+def tract_ending(path: Path) -> str | None:
+    """The ending that makes `path` a tract file, if any. Hidden files, such as macOS's `._` copies, are none."""
+    name = path.name.lower()
+    return None if name.startswith(".") else next((ending for ending in _READERS if name.endswith(ending)), None)
+
+
+def tract_stem(path: Path) -> str:
+    return path.name[: -len(tract_ending(path) or path.suffix)]
+
+
+def read_tracts(path: Path, note: Note) -> Streamlines:
+    """Read streamlines in RAS mm. Points without finite coordinates, and lines without points, are dropped."""
+    require_file(path)
+    ending = tract_ending(path)
+    if ending is None:
+        raise InputError(path, "this is not a tract file", f"Give one that ends in {', '.join(TRACT_ENDINGS)}.")
+    module, function = _READERS[ending]
+    try:
+        reader = getattr(importlib.import_module(f"tractlens.io.{module}"), function)
+    except ModuleNotFoundError as error:
+        raise InputError(path, f"reading it needs the Python package {error.name}", "Install that package.") from None
+    try:
+        streamlines: Streamlines = reader(path, note)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # the libraries raise a dozen kinds of error on damaged bytes
+        raise damaged(path, error) from error
+    return without_gaps(streamlines, path, note)
+
+
+def without_gaps(streamlines: Streamlines, source: object, note: Note) -> Streamlines:
+    """Drop points that are nowhere and lines that have no points; refuse points that cannot be in a head."""
+    if not np.isfinite(streamlines.points).all():
+        finite = np.isfinite(streamlines.points).all(axis=1)
+        note(f"{np.count_nonzero(~finite)} point(s) with NaN or infinite coordinates were dropped")
+        streamlines = streamlines.keep_points(finite)
+    if not streamlines.counts.all():
+        note("lines without points were dropped")
+        streamlines = streamlines.select(streamlines.counts > 0)
+    if len(streamlines) and (reach := np.abs(streamlines.points).max()) > MAX_COORDINATE:
+        raise InputError(
+            source,
+            f"a point lies {reach:.3g} mm from the origin, beyond the limit of a kilometre",
+            "The file is damaged; remove that streamline or export it again.",
+        )
+    return streamlines

@@ -1,0 +1,128 @@
+"""Images: NIfTI and MGZ through nibabel, NRRD and MetaImage through SimpleITK."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from tractlens.io.limits import check_claim, damaged
+from tractlens.jobs.errors import InputError
+from tractlens.jobs.events import Note
+from tractlens.jobs.files import require_file
+
+_NIBABEL = (".nii", ".nii.gz", ".mgz", ".mgh")
+_ITK = (".nrrd", ".nhdr", ".mha", ".mhd")
+IMAGE_ENDINGS = _NIBABEL + _ITK
+LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+
+
+@dataclass(frozen=True)
+class Volume:
+    """data: (I, J, K, ...). affine: (4, 4), from the indices of voxel centres to RAS mm."""
+
+    data: np.ndarray
+    affine: np.ndarray
+
+
+def transform(affine: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Apply a (4, 4) affine to (N, 3) points, in float64."""
+    return points.astype(np.float64, copy=False) @ affine[:3, :3].T + affine[:3, 3]
+
+
+def _read_nibabel(path: Path, note: Note) -> Volume:
+    import nibabel
+
+    image = nibabel.load(path, mmap=False)
+    check_claim(path, math.prod(map(int, image.shape)) * image.get_data_dtype().itemsize)
+    affine = image.affine
+    if hasattr(image, "get_sform"):
+        (sform, has_sform), (qform, has_qform) = image.get_sform(coded=True), image.get_qform(coded=True)
+        if has_sform and has_qform and not np.allclose(sform, qform, atol=1e-2):
+            note(
+                f"{path}: its qform and sform differ. TractLens uses the sform, in computing and in its scenes; "
+                "Slicer's own loader may place this image elsewhere."
+            )
+        if not has_sform and not has_qform:
+            note(f"{path}: it stores no position in space, so it was taken as centred on the origin, in LAS axes.")
+        if (unit := image.header.get_xyzt_units()[0]) in ("meter", "micron"):
+            note(f"{path}: its header is in {unit}s, which were converted to millimetres.")
+            affine = np.diag([1e3 if unit == "meter" else 1e-3] * 3 + [1]) @ affine
+    return Volume(np.asanyarray(image.dataobj), affine)
+
+
+def _read_itk(path: Path) -> Volume:
+    import SimpleITK
+
+    reader = SimpleITK.ImageFileReader()
+    reader.SetFileName(str(path))
+    reader.ReadImageInformation()
+    detached = path.suffix.lower() in (".nhdr", ".mhd")
+    check_claim(path, math.prod(reader.GetSize()) * reader.GetNumberOfComponents(), math.inf if detached else 1100)
+    image = reader.Execute()
+    size = image.GetDimension()
+    if size < 3:
+        raise InputError(path, "this image has two dimensions", "Give a three-dimensional one.")
+    affine = np.eye(4)
+    affine[:3, :3] = np.reshape(image.GetDirection(), (size, size))[:3, :3] * image.GetSpacing()[:3]
+    affine[:3, 3] = image.GetOrigin()[:3]
+    data = SimpleITK.GetArrayFromImage(image)
+    return Volume(data.transpose(*reversed(range(size)), *range(size, data.ndim)), LPS_TO_RAS @ affine)
+
+
+def read_volume(path: Path, note: Note) -> Volume:
+    """Read an image of three or more dimensions. A NIfTI is placed by its sform, or failing that its qform."""
+    require_file(path)
+    name = path.name.lower()
+    if not name.endswith(IMAGE_ENDINGS):
+        raise InputError(path, "this is not an image", f"Give one that ends in {', '.join(IMAGE_ENDINGS)}.")
+    try:
+        volume = _read_nibabel(path, note) if name.endswith(_NIBABEL) else _read_itk(path)
+    except (InputError, MemoryError, ImportError):
+        raise
+    except Exception as error:  # the libraries raise many kinds of error on damaged bytes
+        raise damaged(path, error) from error
+    axes = volume.affine[:3, :3]
+    if not np.isfinite(volume.affine).all() or abs(np.linalg.det(axes)) < 1e-9:
+        raise InputError(path, "its header gives the voxels no size or no position", "Repair the header.")
+    if volume.data.ndim < 3 or volume.data.dtype.kind not in "biuf":
+        raise InputError(path, "it is not a volume of real numbers", "Give a three-dimensional scalar image.")
+    directions = axes / np.linalg.norm(axes, axis=0)
+    if not np.allclose(directions.T @ directions, np.eye(3), atol=1e-3):
+        note(f"{path}: its grid is sheared. The shear is kept.")
+    return volume
+
+
+def read_scalar_volume(path: Path, note: Note) -> Volume:
+    """Read an image with one value a voxel."""
+    volume = read_volume(path, note)
+    if (count := math.prod(volume.data.shape[3:])) != 1:
+        raise InputError(path, f"it holds {count} volumes", "Give an image with one value in each voxel.")
+    return Volume(volume.data.reshape(volume.data.shape[:3]), volume.affine)
+
+
+def read_labels(path: Path, note: Note) -> Volume:
+    """Read a label map as int32."""
+    volume = read_scalar_volume(path, note)
+    values = np.nan_to_num(volume.data)
+    if values.dtype.kind == "f" and np.abs(values - np.rint(values)).max() > 1e-3:
+        raise InputError(
+            path,
+            "its values are not whole numbers, so it is not a label map",
+            "Resample label maps with nearest-neighbour interpolation.",
+        )
+    return Volume((np.rint(values) if values.dtype.kind == "f" else values).astype(np.int32), volume.affine)
+
+
+def write_volume(path: Path, volume: Volume, description: str = "") -> None:
+    """Write a NIfTI whose qform and sform agree, so that every viewer puts it in the same place."""
+    import nibabel
+
+    image = nibabel.Nifti1Image(volume.data, volume.affine)
+    image.set_qform(volume.affine, code=1)
+    image.set_sform(volume.affine, code=1)
+    image.header.set_xyzt_units("mm")
+    image.header["descrip"] = description[:79]
+    nibabel.save(image, path)
