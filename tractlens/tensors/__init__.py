@@ -1,0 +1,1 @@
+"""Diffusion tensors: arrays in, arrays out."""

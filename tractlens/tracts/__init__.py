@@ -1,0 +1,1 @@
+"""Measures of streamlines: arrays in, arrays out."""
