@@ -1,0 +1,1 @@
+"""Models, cross-validation and evidence: arrays in, arrays out. Only the network modules import torch."""

@@ -1,0 +1,29 @@
+"""How much, and in which direction, each standardised feature bears on a model's outputs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tractlens.learning.model import Predictor
+
+_NODES = 16
+
+
+def integrated_gradients(predictor: Predictor, z: np.ndarray, targets: list[int]) -> Iterator[np.ndarray]:
+    """For each target, (n, p) shares of the difference between a subject's output and the average subject's
+    (Sundararajan et al. 2017), by Gauss-Legendre quadrature along the straight path."""
+    total = np.zeros((len(targets), *z.shape), np.float32)
+    for node, weight in zip(*np.polynomial.legendre.leggauss(_NODES), strict=True):
+        for place, gradient in enumerate(predictor.gradients(z * np.float32((node + 1) / 2), targets)):
+            total[place] += weight / 2 * gradient
+    return iter(total * z)
+
+
+def haufe_patterns(predictor: Predictor, z: np.ndarray, targets: list[int]) -> np.ndarray:
+    """(targets, p) covariance of each feature with the output, for each standard deviation of it (Haufe et al.
+    2014)."""
+    outputs = predictor.outputs(z)[:, targets]
+    outputs = (outputs - outputs.mean(axis=0)) / np.maximum(outputs.std(axis=0), 1e-30)
+    return outputs.T @ z / len(z)
