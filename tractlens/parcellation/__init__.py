@@ -1,0 +1,1 @@
+"""From saliency to parcels: arrays in, arrays out."""
