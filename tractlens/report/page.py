@@ -1,0 +1,105 @@
+"""The report: one HTML file that works offline and treats every name as text."""
+
+from __future__ import annotations
+
+import base64
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import jinja2
+
+from tractlens.jobs.folder import RunFolder
+from tractlens.jobs.version import VERSION
+from tractlens.report.references import REFERENCES
+
+_MOST_ROWS = 300
+
+
+def shown(value: Any) -> str:
+    """A value for reading: three significant digits, and a dash where it is missing."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if value is None or not math.isfinite(value):
+        return "–"
+    return f"{value:,.0f}" if abs(value) >= 100 or value == int(value) else f"{value:#.3g}"
+
+
+@dataclass
+class Page:
+    """A report in the making. `verdict` is (whether the data support the result, why)."""
+
+    title: str
+    lead: str
+    verdict: tuple[bool, str] | None = None
+    methods: list[str] = field(default_factory=list)
+    cites: list[str] = field(default_factory=list)
+    blocks: list[dict[str, Any]] = field(default_factory=list)
+
+    def section(self, title: str, text: str = "") -> None:
+        self.blocks.append({"kind": "section", "title": title})
+        if text:
+            self.text(text)
+
+    def text(self, text: str) -> None:
+        self.blocks.append({"kind": "text", "text": text})
+
+    def figure(self, png: bytes, caption: str, inches: float = 10) -> None:
+        self.blocks.append(
+            {"kind": "figure", "data": base64.b64encode(png).decode(), "caption": caption, "width": round(10 * inches)}
+        )
+
+    def table(self, columns: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = "") -> None:
+        listed = list(rows)
+        if len(listed) > _MOST_ROWS:
+            caption = f"{caption} The first {_MOST_ROWS} of {len(listed):,} rows are shown."
+        numeric = [all(not isinstance(row[i], str) for row in listed) for i in range(len(columns))]
+        self.blocks.append(
+            {
+                "kind": "table",
+                "columns": columns,
+                "numeric": numeric,
+                "caption": caption,
+                "rows": [[shown(value) for value in row] for row in listed[:_MOST_ROWS]],
+            }
+        )
+
+    def histograms(self, panels: Sequence[tuple[str, Sequence[int], float, float]], caption: str) -> None:
+        """Small histograms, each (title, counts, lowest, highest), drawn by the browser."""
+        self.blocks.append(
+            {
+                "kind": "histograms",
+                "caption": caption,
+                "panels": [
+                    {
+                        "title": title,
+                        "heights": [round(60 * count / max(*counts, 1), 1) for count in counts],
+                        "low": shown(low),
+                        "high": shown(high),
+                    }
+                    for title, counts, low, high in panels
+                ],
+            }
+        )
+
+    def links(self, links: Iterable[tuple[str, str, str]]) -> None:
+        """A list of (relative address, label, remark)."""
+        self.blocks.append({"kind": "links", "links": list(links)})
+
+    def write(self, folder: RunFolder, *names: str) -> None:
+        html = _template().render(
+            page=self, folder=folder, version=VERSION, references=[REFERENCES[key] for key in dict.fromkeys(self.cites)]
+        )
+        for name in names or ("report.html",):
+            folder.write_text(name, html)
+
+
+@cache
+def _template() -> jinja2.Template:
+    source = resources.files("tractlens.report").joinpath("page.html").read_text(encoding="utf-8")
+    return jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined).from_string(source)

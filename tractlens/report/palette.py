@@ -1,0 +1,48 @@
+"""Colours and units that reports and scenes share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+Color = tuple[float, float, float]
+
+# The first seven stay apart for colour-blind readers; all show on black and on white.
+_PARCELS = ("E69F00", "56B4E9", "009E73", "CC79A7", "F0E442", "D55E00", "3F74D8",
+            "A6A6A6", "9B5DE5", "8CD17D", "B07A4F", "FF9DA7", "17BECF", "BCBD22")  # fmt: skip
+SEQUENTIAL = ("46327E", "365C8D", "277F8E", "1FA187", "4AC16D", "A0DA39", "FDE725")  # viridis, less its darkest end
+DIVERGING = ("2166AC", "67A9CF", "F2F2F2", "EF8A62", "B2182B")
+_UNITS = {
+    "mm": ("length", "span", "diameter", "end_radius"),
+    "mm²": ("surface_area", "end_area"),
+    "mm³": ("volume", "trunk_volume", "branch_volume"),
+}
+
+
+def rgb(code: str) -> Color:
+    return int(code[:2], 16) / 255, int(code[2:4], 16) / 255, int(code[4:], 16) / 255
+
+
+def parcel_color(parcel: int) -> Color:
+    """Colour of a parcel, numbered from 1. After the 14th the hues return, darker."""
+    turn, index = divmod(parcel - 1, len(_PARCELS))
+    red, green, blue = (part * 0.7 ** (turn % 3) for part in rgb(_PARCELS[index]))
+    return red, green, blue
+
+
+def with_unit(column: str) -> str:
+    """A column of measures.csv with its unit in brackets, where that is known."""
+    unit = next((unit for unit, names in _UNITS.items() if column.removeprefix("shape.") in names), None)
+    if column.startswith("correct_trace") and not column.endswith((".NAN", ".Variance")):
+        unit = "mm²/s"
+    return f"{column} ({unit})" if unit else column
+
+
+def ramp(stops: Sequence[str], count: int) -> list[Color]:
+    """`count` colours running evenly through the stops."""
+    channels = [
+        np.interp(np.linspace(0, len(stops) - 1, count), range(len(stops)), part)
+        for part in zip(*map(rgb, stops), strict=True)
+    ]
+    return list(zip(*(channel.tolist() for channel in channels), strict=True))

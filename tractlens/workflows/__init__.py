@@ -1,0 +1,1 @@
+"""One file a job: read, compute, write. Each has `run(job, folder)`."""
