@@ -1,0 +1,40 @@
+"""The Python door: one function a job, with the job's own signature and help."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from tractlens.api.console import Console
+from tractlens.jobs.base import Job
+from tractlens.jobs.execution import execute
+from tractlens.jobs.learning import Parcellate, Predict, Train
+from tractlens.jobs.measuring import Apply, Measure
+from tractlens.jobs.run import Run
+from tractlens.jobs.viewing import Demo, Show
+
+JOBS: tuple[type[Job], ...] = (Measure, Train, Predict, Parcellate, Apply, Show, Demo)
+
+
+def _function(job_type: type[Job]) -> Callable[..., Run]:
+    def function(*arguments: Any, **settings: Any) -> Run:
+        with Console() as console:
+            return execute(job_type(*arguments, **settings), console)
+
+    lines = [
+        f"    {entry.name}: {entry.help}" + (f" In {entry.unit}." if entry.unit else "") for entry in job_type.options()
+    ]
+    function.__name__ = function.__qualname__ = job_type.command.replace(" ", "_")
+    function.__doc__ = f"{job_type.__doc__}\n\nReturns the finished Run; raises InputError.\n\n" + "\n".join(lines)
+    function.__dict__["__signature__"] = inspect.signature(job_type).replace(return_annotation=Run)
+    return function
+
+
+measure = _function(Measure)
+train = _function(Train)
+predict = _function(Predict)
+parcellate = _function(Parcellate)
+apply = _function(Apply)
+show = _function(Show)
+demo = _function(Demo)

@@ -1,0 +1,1 @@
+"""The demo: jobs run one after another on sample and simulated data."""

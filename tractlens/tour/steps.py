@@ -1,0 +1,87 @@
+"""What the parts of the demo share: running a step, and the T1."""
+
+from __future__ import annotations
+
+import importlib.util
+import shutil
+from pathlib import Path
+from typing import Any
+
+from tractlens.jobs.base import Job, LongJob
+from tractlens.jobs.errors import TractLensError
+from tractlens.jobs.events import Listener
+from tractlens.jobs.execution import execute
+from tractlens.jobs.folder import RunFolder
+from tractlens.jobs.run import SIMULATED_MARKER, Run
+from tractlens.jobs.viewing import Demo, Show
+from tractlens.report.page import Page
+from tractlens.simulate.tables import mark_simulated
+
+
+def packaged_file(package: str, *parts: str) -> Path:
+    """A data file that another package ships, found without importing the package."""
+    spec = importlib.util.find_spec(package)
+    path = Path(spec.origin).parent.joinpath(*parts) if spec and spec.origin else None
+    if path is None or not path.is_file():
+        raise TractLensError(f"The demo needs {parts[-1]} from the Python package {package}. Install or update it.")
+    return path
+
+
+class _Step(Listener):
+    """Passes a step's progress on. Its warnings stay in its own report."""
+
+    def __init__(self, folder: RunFolder, name: str) -> None:
+        self._folder, self._name = folder, name
+
+    def progress(self, stage: str, done: int, total: int) -> None:
+        self._folder.progress(f"{self._name}: {stage}", done, total)
+
+
+class Tour:
+    def __init__(self, job: Demo, folder: RunFolder, page: Page) -> None:
+        self.job, self.folder, self.page = job, folder, page
+        self.lines: list[str] = []
+        self._links: list[tuple[str, str, str]] = []
+
+    def step(self, name: str, remark: str, kind: type[Job], *arguments: Any, **settings: Any) -> Run:
+        """Run a job into the subfolder `name`."""
+        if issubclass(kind, LongJob):
+            settings.update(workers=self.job.workers, scheduler=self.job.scheduler)
+        self.folder.info(f"{name}: {remark}")
+        run = execute(
+            kind(*arguments, out=self.folder.path / name, overwrite=self.job.overwrite, **settings),
+            _Step(self.folder, name),
+        )
+        self._links.append((f"{name}/report.html", name, remark))
+        return run
+
+    def show(self, name: str, run: Run, caption: str, **settings: Any) -> None:
+        if self.job.no_scenes:
+            return
+        if importlib.util.find_spec("slicer") is None:
+            self.folder.warn("There are no scenes or pictures, because slicer-core is not installed (the scene extra).")
+            return
+        shown = self.step(name, "a Slicer scene, and its picture", Show, run, **settings)
+        if shown.summary["picture"]:
+            self.page.figure(shown.file("views.png").read_bytes(), caption)
+        else:
+            self.folder.warn(shown.summary["no_picture_because"])
+
+    def end_part(self) -> None:
+        self.page.links(self._links)
+        self._links = []
+
+    def simulated_folder(self, name: str) -> Path:
+        self.folder.claim(f"{name}/{SIMULATED_MARKER}")
+        mark_simulated(self.folder.path / name)
+        return self.folder.path / name
+
+    def t1(self) -> Path:
+        """The MNI ICBM152 2009a template that nilearn ships."""
+        if not (self.folder.path / "T1.nii.gz").exists():
+            with self.folder.write("T1.nii.gz") as path:
+                shutil.copyfile(
+                    packaged_file("nilearn", "datasets", "data", "mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz"),
+                    path,
+                )
+        return self.folder.path / "T1.nii.gz"
