@@ -1,0 +1,67 @@
+import inspect
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+import tractlens
+from Testing.helpers import command
+from tractlens.api import JOBS
+from tractlens.cli import main
+from tractlens.cli.parser import build_parser
+from tractlens.jobs.learning import Parcellate, Train
+from tractlens.jobs.measuring import Measure
+
+AWKWARD = [
+    Measure(["a b", "it's"], map={"FA": "f=a.nii"}, voxel_size=1.25, subject_per_file=True, out="o"),
+    Train(features="f", scores="s", target=["$(x)", "-y"], positive=-1, model=["mlp", "cnn"], out="o"),
+    Parcellate("run", category={"a b": ["x", "y"], "c": "z"}, out="o"),
+]
+
+
+@pytest.mark.parametrize("job", AWKWARD)
+def test_a_job_survives_its_command_line_and_its_python(job, monkeypatch):
+    settings = vars(build_parser().parse_args(shlex.split(job.as_command_line())[1:]))
+    assert settings.pop("job_type")(**settings) == job
+    monkeypatch.setattr(tractlens, job.command, type(job))
+    scope = {}
+    exec(job.as_python(), scope)
+    assert scope["run"] == job
+
+
+@pytest.mark.parametrize("job_type", JOBS)
+def test_every_command_is_a_function_and_has_help(job_type, capsys):
+    function = getattr(tractlens, job_type.command.replace(" ", "_"))
+    assert set(inspect.signature(function).parameters) == {entry.name for entry in job_type.options()}
+    with pytest.raises(SystemExit, match="0"):
+        main([*job_type.command.split(), "--help"])
+    shown = capsys.readouterr().out
+    assert all(entry.flag in shown for entry in job_type.options())
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, tractlens.cli as c; c.build_parser().format_help(); print(*sys.modules)"
+    loaded = set(
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    )
+    assert "tractlens.cli" in loaded
+    assert not loaded & {"numpy", "scipy", "torch", "vtkmodules", "pandas", "matplotlib", "numba", "rich", "jinja2"}
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["measure", "nowhere"],
+        ["measure", ".", "--voxel-size", "0"],
+        ["measure", ".", "--voxel-size", "nan"],
+        ["measure", ".", "--map", "x"],
+        ["parcellate", "."],
+        ["train", "--features", "f"],
+        ["train", "--features", "f", "--scores", "s", "--target", "t", "--model", "svm"],
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(words, tmp_path):
+    done = command(*words, "--out", "out", cwd=tmp_path)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert not (tmp_path / "out").exists()

@@ -1,0 +1,43 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import tractlens
+from tractlens.simulate.tables import CATEGORIES, TARGETS, plant, write_cohort
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests share a process and so its fixtures; all files that use torch share one."""
+    with_torch = {item.path for item in items if item.get_closest_marker("torch")}
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("torch" if item.path in with_torch else item.path.stem))
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real public data, which is not part of the repository."""
+    folder = Path(os.environ.get("TRACTLENS_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip(f"no real data in {folder}; set TRACTLENS_TEST_DATA")
+    return folder
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(7)
+
+
+@pytest.fixture(scope="session")
+def study(tmp_path_factory):
+    """A simulated cohort with its ridge and parcellate runs."""
+    folder, generator = tmp_path_factory.mktemp("study"), np.random.default_rng(0)
+    planted = plant(400, 0.7, generator)
+    features, scores = write_cohort(folder / "cohort", planted, generator)
+    trained = tractlens.train(features=features, scores=scores, target=TARGETS, model="ridge", out=folder / "train")
+    parcels = tractlens.parcellate(trained, category=CATEGORIES, parcels=4, splits=2, out=folder / "parcels")
+    return {"planted": planted, "features": features, "scores": scores, "trained": trained, "parcels": parcels}
