@@ -3,6 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 RUNTIME := $(VENV)/.runtime
 DEVELOPMENT := $(VENV)/.development
+PEERS := $(VENV)/.peers
 
 .PHONY: demo test lint system bench extension
 
@@ -18,7 +19,7 @@ lint: $(DEVELOPMENT)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(DEVELOPMENT) system
+bench: $(PEERS) system
 	$(BIN)/python -m benchmarks $(ONLY)
 
 extension:
@@ -36,4 +37,9 @@ $(RUNTIME): pyproject.toml constraints.txt
 
 $(DEVELOPMENT): $(RUNTIME)
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[scene,cluster,dev]"
+	touch $@
+
+# scilpy pins versions that clash with ours; the one script that is timed runs without them.
+$(PEERS): $(DEVELOPMENT)
+	$(BIN)/python -m pip install --quiet --no-deps scilpy==2.3.0 six rtdl-revisiting-models==0.0.2
 	touch $@

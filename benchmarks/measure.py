@@ -1,0 +1,61 @@
+"""all measures of the 73 real tracts in wma-org-tracts, on one core, in steady state."""
+
+import contextlib
+import importlib.util
+import io
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import nibabel
+import numpy as np
+from threadpoolctl import threadpool_limits
+from vtkmodules.vtkIOXML import vtkXMLPolyDataReader
+
+from benchmarks.harness import SPEED, Missing, Row, data, duration, faster, quietly, race, timed, verdict
+from tractlens.io.tracts import read_tracts
+from tractlens.jobs.measuring import Measure
+
+
+def _bare_read(files: list[Path]) -> None:
+    for path in files:
+        reader = vtkXMLPolyDataReader()
+        reader.SetFileName(str(path))
+        reader.Update()
+
+
+def _scilpy(files: list[Path], folder: Path) -> float:
+    """Seconds for scilpy's shape measures alone, on trk copies with a 1 mm grid; start-up is not counted."""
+    if importlib.util.find_spec("scilpy") is None:
+        raise Missing("scilpy is not installed; `make bench` installs it")
+    from scilpy.cli.scil_bundle_shape_measures import main
+
+    affine = np.eye(4)
+    affine[:3, 3] = -128
+    header = {"voxel_to_rasmm": affine, "dimensions": (256,) * 3, "voxel_sizes": (1,) * 3, "voxel_order": "RAS"}
+    copies = []
+    for path in files:
+        if lines := read_tracts(path, lambda _: None).lines():
+            copies.append(str(folder / f"{path.stem}.trk"))
+            tractogram = nibabel.streamlines.Tractogram(lines, affine_to_rasmm=np.eye(4))
+            nibabel.streamlines.save(tractogram, copies[-1], header=header)
+    sys.argv = ["scil_bundle_shape_measures", *copies, "--processes", "1"]
+    with contextlib.redirect_stdout(io.StringIO()):
+        return timed(main)[0]
+
+
+def run(folder: Path) -> Iterator[Row]:
+    tracts = data() / "wma-org-tracts"
+    files = sorted(tracts.glob("*.vtp"))
+    yield SPEED
+    with threadpool_limits(1):
+        job = Measure((tracts,), out=folder / "run", overwrite=True, workers=1)
+        ours, bare = race(lambda: quietly(job), lambda: _bare_read(files), rounds=9)
+        yield (
+            "The whole job: read, measure, write tables and report",
+            duration(ours),
+            f"{duration(bare)} (VTK, only reading)",
+            f"{ours / bare:.2f} × as long",
+            verdict("≤ 2.5", ours / bare <= 2.5),
+        )
+        yield faster("The same", ours, "scilpy, shape only, 256³ grid", _scilpy(files, folder), None)
