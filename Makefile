@@ -39,7 +39,9 @@ $(DEVELOPMENT): $(RUNTIME)
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[scene,cluster,dev]"
 	touch $@
 
-# scilpy pins versions that clash with ours; the one script that is timed runs without them.
+# scilpy pins versions that clash with ours, so it gets an environment of its own.
 $(PEERS): $(DEVELOPMENT)
-	$(BIN)/python -m pip install --quiet --no-deps scilpy==2.3.0 six rtdl-revisiting-models==0.0.2
+	$(BIN)/python -m pip install --quiet --no-deps rtdl-revisiting-models==0.0.2
+	$(PYTHON) -m venv $(VENV)/scilpy
+	$(VENV)/scilpy/bin/python -m pip install --quiet scilpy==2.3.0
 	touch $@

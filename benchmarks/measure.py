@@ -1,8 +1,7 @@
 """all measures of the 73 real tracts in wma-org-tracts, on one core, in steady state."""
 
-import contextlib
-import importlib.util
-import io
+import os
+import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,9 +11,17 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 from vtkmodules.vtkIOXML import vtkXMLPolyDataReader
 
-from benchmarks.harness import SPEED, Missing, Row, data, duration, faster, quietly, race, timed, verdict
+from benchmarks.harness import ONE_THREAD, SPEED, Missing, Row, data, duration, faster, quietly, race, verdict
 from tractlens.io.tracts import read_tracts
 from tractlens.jobs.measuring import Measure
+
+_SCILPY = """
+import time
+from scilpy.cli.scil_bundle_shape_measures import main
+start = time.perf_counter()
+main()
+print(time.perf_counter() - start)
+"""
 
 
 def _bare_read(files: list[Path]) -> None:
@@ -26,9 +33,9 @@ def _bare_read(files: list[Path]) -> None:
 
 def _scilpy(files: list[Path], folder: Path) -> float:
     """Seconds for scilpy's shape measures alone, on trk copies with a 1 mm grid; start-up is not counted."""
-    if importlib.util.find_spec("scilpy") is None:
+    python = Path(sys.prefix, "scilpy", "bin", "python")
+    if not python.exists():
         raise Missing("scilpy is not installed; `make bench` installs it")
-    from scilpy.cli.scil_bundle_shape_measures import main
 
     affine = np.eye(4)
     affine[:3, 3] = -128
@@ -39,9 +46,9 @@ def _scilpy(files: list[Path], folder: Path) -> float:
             copies.append(str(folder / f"{path.stem}.trk"))
             tractogram = nibabel.streamlines.Tractogram(lines, affine_to_rasmm=np.eye(4))
             nibabel.streamlines.save(tractogram, copies[-1], header=header)
-    sys.argv = ["scil_bundle_shape_measures", *copies, "--processes", "1"]
-    with contextlib.redirect_stdout(io.StringIO()):
-        return timed(main)[0]
+    command = [str(python), "-c", _SCILPY, *copies, "--processes", "1"]
+    done = subprocess.run(command, env=os.environ | ONE_THREAD, capture_output=True, text=True, check=True)
+    return float(done.stdout.split()[-1])
 
 
 def run(folder: Path) -> Iterator[Row]:
