@@ -13,7 +13,8 @@ from tractlens.io.polydata import from_polydata
 from tractlens.report.palette import parcel_color
 from tractlens.scene.host import Host
 from tractlens.scene.nodes import nodes_of, volume_of
-from tractlens.scene.results import open_result
+from tractlens.scene.opening import open_result
+from tractlens.scene.result import Request
 from tractlens.scene.tracts import Clusters
 from tractlens.simulate.tracts import write_subject
 
@@ -65,10 +66,10 @@ def test_without_opengl_the_scene_is_written_and_the_reason_given(subject, tmp_p
 def test_k_and_colouring_change_in_place(study, subject):
     host = Host()
     before = host.scene.GetNumberOfNodes()
-    result = open_result(host.scene, study["parcels"].path, tracts=subject)
-    result.color_by(k=7)
+    result = open_result(host.scene, study["parcels"].path, Request(subject))
+    result.adjust(k=7)
     assert len(result.view.models) == volume_of(result.view.label_map).data.max() == 7
-    result.color_by("bias")
+    result.adjust(color_by="bias")
     values = from_polydata(result.view.models[0].GetPolyData()).point_data["value"]
     np.testing.assert_allclose(np.unique(values), np.sort(table(study["parcels"], "parcels").bias))
     assert result.highlight("cluster_00126").GetPolyData().GetNumberOfLines() < 20
@@ -100,7 +101,7 @@ def test_opening_a_run_needs_only_what_slicer_ships(study, subject, tmp_path):
     ]
     code = (
         "import sys; sys.modules.update(dict.fromkeys('nibabel numba pandas torch sklearn safetensors jinja2 "
-        "matplotlib joblib'.split()))\nfrom tractlens.scene.host import Host; from tractlens.scene.results "
+        "matplotlib joblib'.split()))\nfrom tractlens.scene.host import Host; from tractlens.scene.opening "
         "import open_result; host = Host()\nprint(*(len(open_result(host.scene, path).tables) for path in "
         "sys.argv[1:]))"
     )

@@ -86,11 +86,16 @@ def _folders_of(folder: Path, level: str, note: Note) -> list[tuple[Path, list[P
     return subjects
 
 
+def cluster_of_file(path: Path) -> str:
+    """A cluster is named after its file, with the hemisphere folder in front where there is one."""
+    side = _SIDE_FOLDERS.get(path.parent.name)
+    return f"{side}.{tract_stem(path)}" if side else tract_stem(path)
+
+
 def _by_cluster(files: list[Path]) -> dict[str, Path]:
     named: dict[str, Path] = {}
     for path in files:
-        side = _SIDE_FOLDERS.get(path.parent.name)
-        name = f"{side}.{tract_stem(path)}" if side else tract_stem(path)
+        name = cluster_of_file(path)
         if named.setdefault(name, path) != path:
             raise InputError(path, f"{named[name]} is also the cluster {name}", "Remove or rename one of the two.")
     return named

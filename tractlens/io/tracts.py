@@ -9,7 +9,7 @@ import numpy as np
 
 from tractlens.io.limits import MAX_COORDINATE, damaged
 from tractlens.io.streamlines import Streamlines
-from tractlens.jobs.errors import InputError
+from tractlens.jobs.errors import InputError, MissingPackage
 from tractlens.jobs.events import Note
 from tractlens.jobs.files import require_file
 
@@ -46,7 +46,7 @@ def read_tracts(path: Path, note: Note) -> Streamlines:
     try:
         reader = getattr(importlib.import_module(f"tractlens.io.{module}"), function)
     except ModuleNotFoundError as error:
-        raise InputError(path, f"reading it needs the Python package {error.name}", "Install that package.") from None
+        raise MissingPackage.for_file(path, error.name) from None
     try:
         streamlines: Streamlines = reader(path, note)
     except (InputError, MemoryError):

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from tractlens.io.limits import check_claim, damaged
-from tractlens.jobs.errors import InputError
+from tractlens.jobs.errors import InputError, MissingPackage
 from tractlens.jobs.events import Note
 from tractlens.jobs.files import require_file
 
@@ -32,8 +32,32 @@ def transform(affine: np.ndarray, points: np.ndarray) -> np.ndarray:
     return points.astype(np.float64, copy=False) @ affine[:3, :3].T + affine[:3, 3]
 
 
+def _read_nifti_with_vtk(path: Path) -> Volume:
+    """For Slicer, which ships no nibabel. VTK keeps the voxel size out of its matrices."""
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+    from vtkmodules.vtkIOImage import vtkNIFTIImageReader
+
+    reader = vtkNIFTIImageReader()
+    reader.SetFileName(str(path))
+    reader.TimeAsVectorOn()
+    reader.UpdateInformation()
+    check_claim(path, math.prod(max(reader.GetNIFTIHeader().GetDim(axis), 1) for axis in range(1, 6)))
+    reader.Update()
+    image, matrix = reader.GetOutput(), reader.GetSFormMatrix() or reader.GetQFormMatrix()
+    if reader.GetErrorCode() or matrix is None:
+        raise MissingPackage.for_file(path, "nibabel")
+    values = vtk_to_numpy(image.GetPointData().GetScalars())
+    data = values.reshape(*image.GetDimensions()[::-1], *values.shape[1:]).swapaxes(0, 2)
+    if reader.GetRescaleSlope() not in (0, 1) or reader.GetRescaleIntercept():
+        data = data * reader.GetRescaleSlope() + reader.GetRescaleIntercept()
+    return Volume(data, np.reshape(matrix.GetData(), (4, 4)) * [*image.GetSpacing(), 1])
+
+
 def _read_nibabel(path: Path, note: Note) -> Volume:
-    import nibabel
+    try:
+        import nibabel
+    except ImportError:
+        return _read_nifti_with_vtk(path)
 
     image = nibabel.load(path, mmap=False)
     check_claim(path, math.prod(map(int, image.shape)) * image.get_data_dtype().itemsize)

@@ -46,6 +46,10 @@ class Job:
     def check(self) -> None:
         """Raise InputError where settings contradict each other."""
 
+    @property
+    def needs_torch(self) -> bool:
+        return False
+
     @classmethod
     def options(cls) -> tuple[Option, ...]:
         job_type: type = cls

@@ -25,6 +25,14 @@ class InputError(TractLensError, ValueError):
         return f"{self.source}: {self.cause.rstrip('.')}. {self.remedy}"
 
 
+class MissingPackage(InputError):
+    """A file cannot be read with the Python packages that are here."""
+
+    @classmethod
+    def for_file(cls, path: object, package: str | None) -> MissingPackage:
+        return cls(path, f"reading it needs the Python package {package}", "Install that package.")
+
+
 class Cancelled(TractLensError):
     """The user stopped the job. Its folder can be resumed."""
 

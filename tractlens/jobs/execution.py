@@ -11,10 +11,21 @@ from tractlens.jobs.folder import RunFolder
 from tractlens.jobs.run import Run, open_run
 
 
+def _load_torch() -> None:
+    try:
+        importlib.import_module("torch")
+    except Exception as error:  # a broken installation raises OSError and worse
+        raise TractLensError(
+            f"Networks need PyTorch, which does not load ({error}). Install or repair it; auto and ridge work without."
+        ) from error
+
+
 def execute(job: Job, listener: Listener) -> Run:
     """The job's code, and the heavy packages behind it, are imported only now."""
     try:
         with RunFolder(job, listener) as folder:
+            if job.needs_torch:
+                _load_torch()
             importlib.import_module(job.runner).run(job, folder)
     except ImportError as error:
         remedy = "Install TractLens with its scene extra" if error.name == "slicer" else "Install or repair it"

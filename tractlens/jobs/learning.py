@@ -8,11 +8,17 @@ from pathlib import Path
 from tractlens.jobs.base import Job, LongJob, seed_option
 from tractlens.jobs.errors import InputError
 from tractlens.jobs.options import option
+from tractlens.jobs.run import read_record
 
 MODELS = ("auto", "ridge", "mlp", "cnn", "transformer", "ft-transformer", "sfformer")
 PRESETS = ("default", "paper")
 REPRESENTATIONS = ("displacement", "categories", "tasks", "pca-4", "pca-8", "original")
 ATTRIBUTIONS = ("gradient", "integrated", "haufe")
+
+
+def _has_networks(run: Path) -> bool:
+    record = read_record(run)
+    return record["command"] == "train" and bool(set(record["job"]["model"]) - {"auto", "ridge"})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,6 +167,10 @@ class Train(LongJob, ReadsTables):
     )
     seed: int = seed_option()
 
+    @property
+    def needs_torch(self) -> bool:
+        return bool(set(self.model) - {"auto", "ridge"})
+
     def check(self) -> None:
         targets = {name.casefold() for name in self.target}
         for name in (*self.confound, self.group or ""):
@@ -200,6 +210,10 @@ class Predict(ReadsTables):
     model: tuple[str, ...] = option(
         "Models to apply. Default: all that were trained.", (), label="Models", metavar="M", advanced=True
     )
+
+    @property
+    def needs_torch(self) -> bool:
+        return _has_networks(self.run)
 
 
 @dataclass(frozen=True)
@@ -259,3 +273,7 @@ class Parcellate(LongJob):
         advanced=True,
     )
     seed: int = seed_option()
+
+    @property
+    def needs_torch(self) -> bool:
+        return _has_networks(self.run)

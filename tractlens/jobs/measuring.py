@@ -121,7 +121,7 @@ class Apply(Measuring):
         None,
         label="Label map",
         metavar="IMG",
-        picks="image",
+        picks="labels",
     )
     label_names: Path | None = option(
         "Names of the labels: a lut, tsv, ctbl or FreeSurfer table.", None, metavar="FILE", picks="file", advanced=True

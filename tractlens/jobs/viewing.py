@@ -52,3 +52,7 @@ class Demo(LongJob):
     subjects: int = option("Size of the simulated cohort of tracts.", 400, minimum=20, maximum=5000, metavar="N")
     no_scenes: bool = option("Skip the show steps, which need slicer-core.", False, advanced=True)
     seed: int = seed_option()
+
+    @property
+    def needs_torch(self) -> bool:
+        return bool({"parcels", "diktiometry"} & set(self.only or DEMO_PARTS))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -14,20 +13,10 @@ import jinja2
 
 from tractlens.jobs.folder import RunFolder
 from tractlens.jobs.version import VERSION
+from tractlens.report.palette import shown
 from tractlens.report.references import REFERENCES
 
 _MOST_ROWS = 300
-
-
-def shown(value: Any) -> str:
-    """A value for reading: three significant digits, and a dash where it is missing."""
-    if isinstance(value, str):
-        return value
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if value is None or not math.isfinite(value):
-        return "–"
-    return f"{value:,.0f}" if abs(value) >= 100 or value == int(value) else f"{value:#.3g}"
 
 
 @dataclass

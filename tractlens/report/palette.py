@@ -1,8 +1,10 @@
-"""Colours and units that reports and scenes share."""
+"""Colours, units and number formats that reports and scenes share."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +39,17 @@ def with_unit(column: str) -> str:
     if column.startswith("correct_trace") and not column.endswith((".NAN", ".Variance")):
         unit = "mm²/s"
     return f"{column} ({unit})" if unit else column
+
+
+def shown(value: Any) -> str:
+    """A value for reading: three significant digits, and a dash where it is missing."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if value is None or not math.isfinite(value):
+        return "–"
+    return f"{value:,.0f}" if abs(value) >= 100 or value == int(value) else f"{value:#.3g}"
 
 
 def ramp(stops: Sequence[str], count: int) -> list[Color]:

@@ -13,7 +13,8 @@ from tractlens.learning.cohort import Cohort
 from tractlens.learning.evidence import LEVEL, Evidence
 from tractlens.learning.recipes import CLOSED_FORM, RECIPES, TOKEN_MODELS
 from tractlens.report.figures import BLUE, GREY, ORANGE, panels, short
-from tractlens.report.page import Page, shown
+from tractlens.report.page import Page
+from tractlens.report.palette import shown
 
 _MOST_PANELS = 12
 

@@ -81,10 +81,25 @@ class Folder:
                 self.scene.RemoveNode(part)
         self.nodes = [kept for kept in self.nodes if kept is not node and kept not in displays]
 
-    def clear(self) -> None:
-        """Take everything out of the scene again."""
+    def hide(self) -> None:
+        own = {node.GetID() for node in self.nodes}
+        for node in self.nodes:
+            for index in range(node.GetNumberOfDisplayNodes() if node.IsA("vtkMRMLDisplayableNode") else 0):
+                if display := node.GetNthDisplayNode(index):
+                    display.SetVisibility(False)
+        for layers in nodes_of(self.scene, "vtkMRMLSliceCompositeNode"):
+            if layers.GetLabelVolumeID() in own:
+                layers.SetLabelVolumeID(None)
+            if layers.GetForegroundVolumeID() in own:
+                layers.SetForegroundVolumeID(None)
+
+    def empty(self) -> None:
         while self.nodes:
             self.remove(self.nodes[0])
+
+    def clear(self) -> None:
+        """Take everything out of the scene again."""
+        self.empty()
         if self._hierarchy.GetScene() and not self._hierarchy.GetNumberOfItemChildren(self.item):
             self._hierarchy.RemoveItem(self.item)
 

@@ -8,14 +8,14 @@ import sys
 from pathlib import Path
 
 from tractlens.io.volumes import read_scalar_volume
-from tractlens.jobs.errors import InputError
 from tractlens.jobs.events import Listener
 from tractlens.jobs.files import fingerprint
 from tractlens.jobs.folder import RunFolder
 from tractlens.jobs.viewing import Show
 from tractlens.report.page import Page
 from tractlens.scene.host import Host
-from tractlens.scene.results import Result, TractResult, open_result
+from tractlens.scene.opening import open_result
+from tractlens.scene.result import Request, Result
 
 _NO_OPENGL = (
     "There is no picture, because no OpenGL context could be made ({}). The scene is complete. On Debian or "
@@ -62,25 +62,19 @@ def _render(scene: Path, picture: Path, title: str, remark: str) -> str | None:
 
 
 def _why_nothing_to_draw(result: Result) -> str | None:
-    if not isinstance(result, TractResult):
+    if result.drawn:
+        return None
+    if type(result) is Result:
         return "There is no picture, because this run has only tables."
-    return (
-        None
-        if result.view
-        else "There is no picture, because there are no tracts to draw. Give a subject's with --tracts."
-    )
+    return "There is no picture, because there are no tracts to draw. Give a subject's with --tracts."
 
 
 def run(job: Show, folder: RunFolder) -> None:
     host = Host()
     t1 = read_scalar_volume(job.t1, folder.warn) if job.t1 else None
-    result = open_result(
-        host.scene, job.run, tracts=job.tracts, subject=job.subject, max_lines=job.max_lines, listener=_ToFolder(folder)
-    )
+    result = open_result(host.scene, job.run, Request(job.tracts, job.subject, job.max_lines, _ToFolder(folder)))
     if job.color_by:
-        if not isinstance(result, TractResult):
-            raise InputError("--color-by", "this run has nothing to colour", "Leave it out.")
-        result.color_by(job.color_by)
+        result.adjust(color_by=job.color_by)
     result.frame(result.folder.image(job.t1.name.split(".")[0], t1) if job.t1 and t1 else None)
     folder.simulated |= result.simulated
     folder.begin(

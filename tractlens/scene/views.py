@@ -25,6 +25,18 @@ def set_layers(scene: Any, background: Any = KEEP, foreground: Any = KEEP, label
         layers.SetForegroundOpacity(0.9)
 
 
+def bounds_of(node: Any) -> np.ndarray:
+    """(2, 3) lowest and highest corner of a node, in RAS mm."""
+    bounds = [0.0] * 6
+    node.GetRASBounds(bounds)
+    return np.reshape(bounds, (3, 2)).T
+
+
+def lies_in(node: Any, point: np.ndarray) -> bool:
+    low, high = bounds_of(node)
+    return bool(((point > low) & (point < high)).all())
+
+
 def jump_to(scene: Any, point: np.ndarray) -> None:
     """Move every slice through a RAS point."""
     for node in nodes_of(scene, "vtkMRMLSliceNode"):

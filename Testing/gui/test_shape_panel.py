@@ -1,0 +1,182 @@
+import json
+import shlex
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import slicer
+import vtk
+
+import tractlens
+from Testing.helpers import arc, command, save, table, wma_cohort, write_tables
+from Testing.host.application import qt
+from Testing.host.clicks import apply, choose, click, finish, screenshot, text, tick, until
+from tractlens.io.polydata import from_polydata, to_polydata
+from tractlens.scene.nodes import nodes_of, to_matrix
+
+
+@pytest.fixture
+def panel(open_panel):
+    return open_panel("FiberShapeFeatures")
+
+
+def add_tract(name, bundle):
+    node = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLModelNode", name)
+    node.SetAndObservePolyData(to_polydata(bundle))
+    node.CreateDefaultDisplayNodes()
+    return node
+
+
+def test_apply_is_disabled_with_the_reason_in_the_forms_words(panel, tmp_path):
+    step = panel.steps["measure"]
+    assert text(step.reason) == "Still needed: Tracts."
+    step.form.fields["inputs"].path.combo.setEditText(str(tmp_path / "gone"))
+    assert text(step.reason).endswith("gone does not exist.")
+    step.form.fields["inputs"].path.combo.setEditText(str(tmp_path))
+    step.form.fields["voxel_size"].edit.setText("0")
+    assert text(step.reason) == "“Voxel size”: 0 is too small. Give at least 0.05."
+    assert not step.apply.property("enabled")
+    step.form.fields["voxel_size"].edit.setText("1.25")
+    assert step.apply.property("enabled")
+    step.form.advanced.open()
+    screenshot(panel, "shape-advanced")
+
+
+def test_a_cohort_is_measured_coloured_and_picked(panel, app, tmp_path, rng):
+    app.answers.append(wma_cohort(tmp_path / "cohort", rng))
+    click(panel.steps["measure"].form.fields["inputs"].path.buttons[1])
+    result = apply(panel, "measure")
+    rows = table(result.run, "measures").query("subject == 's2'")
+    choose(panel.view.inputs["color_by"], "FA1.Mean")
+    choose(panel.view.inputs["subject"], "s2")
+    assert result.tables["measures"].GetNumberOfRows() == 4
+    drawn = from_polydata(result.view.models[0].GetPolyData()).point_data["value"]
+    np.testing.assert_allclose(np.unique(drawn), np.sort(rows["FA1.Mean"]))
+    panel.view.table.selectRow(3)
+    assert (
+        slicer.mrmlScene.GetFirstNodeByName("Picked: right_hemisphere.cluster_00002").GetPolyData().GetBounds()[0] > 0
+    )
+    click(panel.view.unpick)
+    assert not slicer.mrmlScene.GetFirstNodeByName("Picked: right_hemisphere.cluster_00002")
+    click(panel.open_report)
+    assert app.shown == [result.run.report]
+    assert panel.steps["train"].form.get()["features"] == str(result / "measures.csv")
+
+
+@pytest.mark.parametrize("linear", [True, False])
+def test_scene_tracts_are_measured_where_they_are_seen(panel, rng, linear):
+    bundle = arc(rng)
+    tensors = np.tile(np.diag([3e-4, 17e-4, 3e-4]).ravel(), (len(bundle.points), 1))
+    node = add_tract("AF <b>left</b>", replace(bundle, point_data={"tensor1": tensors}))
+    parent = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLTransformNode")
+    affine = np.array([[0, -2, 0, 5], [2, 0, 0, 0], [0, 0, 2, 0], [0, 0, 0, 1.0]])
+    if linear:
+        parent.SetMatrixTransformToParent(to_matrix(affine))
+    else:
+        spline, ends = vtk.vtkThinPlateSplineTransform(), [vtk.vtkPoints(), vtk.vtkPoints()]
+        for corner in np.ndindex(2, 2, 2):
+            ends[0].InsertNextPoint(corner)
+            ends[1].InsertNextPoint((affine @ [*corner, 1])[:3])
+        spline.SetSourceLandmarks(ends[0])
+        spline.SetTargetLandmarks(ends[1])
+        spline.SetBasisToR()
+        parent.SetAndObserveTransformToParent(spline)
+    node.SetAndObserveTransformNodeID(parent.GetID())
+    field = panel.steps["measure"].form.fields["inputs"]
+    until(lambda: field.everything.property("visible"))
+    click(field.everything)
+    result = apply(panel, "measure")
+    row = table(result.run, "measures").iloc[0]
+    length = np.mean([np.linalg.norm(np.diff(line, axis=0), axis=1).sum() for line in bundle.lines()])
+    assert row["shape.length"] == pytest.approx(2 * length, rel=1e-5)
+    assert row["tensor1.MaxEigenvalue.Mean"] == pytest.approx(17e-4)
+    assert not node.GetDisplayVisibility()
+    assert field.get() == [node]
+    from tractlens.scene.export import world_streamlines
+
+    assert world_streamlines(node, print).point_data["tensor1"][0, 0] == pytest.approx(17e-4)
+
+
+def test_loaded_clusters_keep_their_side_and_a_mirrored_load_is_named(module, app, tmp_path, rng, caplog):
+    files = sorted(wma_cohort(tmp_path, rng, ["s"], [1]).rglob("*.vtp"))
+    writer = vtk.vtkXMLPolyDataWriter()
+    writer.SetInputData(to_polydata(arc(rng)))
+    writer.SetFileName(str(files[0]))
+    writer.Write()
+    nodes = [
+        app.host.modules["Models"].AddModel(str(path), slicer.vtkMRMLStorageNode.CoordinateSystemLPS) for path in files
+    ]
+    result = module("FiberShapeFeatures").FiberShapeFeaturesLogic().measure(nodes, subject="P1")
+    assert result.clusters == ["left_hemisphere.cluster_00001", "right_hemisphere.cluster_00001"]
+    assert result.subject == "P1"
+    assert "1 tract(s), such as left_hemisphere.cluster_00001, were loaded as LPS" in caplog.text
+
+
+def test_tables_fill_the_pickers_and_a_model_predicts(panel, tmp_path, rng):
+    x = rng.standard_normal((40, 6))
+    tables = write_tables(tmp_path, x, {"Reading": 3 * x[:, 0], "Family": np.arange(40) // 2})
+    tables["scores"].write_text("".join(tables["scores"].read_text().splitlines(True)[:-2]))
+    step = panel.steps["train"]
+    panel.go_to("train")
+    panel.fill("train", **tables)
+    until(lambda: "matched" in text(step.remark))
+    assert text(step.remark) == "38 subjects matched. Only in the features: s038, s039."
+    tick(step.form.fields["target"], "Reading")
+    choose(step.form.fields["group"].widget, "Family")
+    trained = apply(panel, "train")
+    screenshot(panel, "shape-train")
+    assert trained.run.summary["groups"] == 19
+    panel.fill("predict", features=tables["features"])
+    predicted = table(apply(panel, "predict").run, "predictions").query("model == 'auto'")
+    assert np.corrcoef(predicted.predicted, x[:, 0])[0, 1] > 0.95
+
+
+def test_what_is_copied_does_the_same_job(panel, tmp_path, rng):
+    step = panel.steps["measure"]
+    panel.fill("measure", inputs=save(tmp_path / "it's [a] b.vtp", arc(rng)), voxel_size=2, out=tmp_path / "out")
+    step.copy_command.trigger()
+    assert command(*shlex.split(qt.QApplication.clipboard().text())[1:]).returncode == 0
+    step.copy_python.trigger()
+    exec(qt.QApplication.clipboard().text(), {})
+    assert json.loads((tmp_path / "out" / "run.json").read_text())["job"]["voxel_size"] == 2
+
+
+def test_settings_and_the_shown_run_survive_saving_the_scene(panel, app, tmp_path, rng):
+    node = add_tract("CST", arc(rng))
+    image = slicer.util.addVolumeFromArray(np.ones((3, 3, 3)), name="FA")
+    panel.fill("measure", inputs=[node], split_by='a "b";\\ é<', map={"fa": image}, subject_per_file=True)
+    panel.fill("train", target=["Age"], model=["mlp", "auto"])
+    app.answers.append(tractlens.measure(save(tmp_path / "s" / "a.vtp", arc(rng)), out=tmp_path / "run").path)
+    click(panel.open_run)
+    app.host.save(tmp_path / "scene.mrb")
+    slicer.mrmlScene.Clear()
+    assert "split_by" not in panel.steps["measure"].form.get()
+    assert panel.view.result is None
+    add_tract("takes the ID", arc(rng))
+    app.host.load(tmp_path / "scene.mrb")
+    values = panel.steps["measure"].form.get()
+    assert [values["inputs"][0].GetName(), values["map"]["fa"].GetName()] == ["CST", "FA"]
+    assert (values["split_by"], values["subject_per_file"]) == ('a "b";\\ é<', True)
+    assert panel.steps["train"].form.get()["model"] == ["mlp", "auto"]
+    click(panel.redraw)
+    assert panel.view.result.clusters == ["a"]
+    assert len(nodes_of(slicer.mrmlScene, "vtkMRMLTableNode")) == 1
+
+
+def test_1500_clusters_become_a_few_thinned_nodes(panel, app, tmp_path, rng):
+    bundle = arc(rng, lines=30_000, points=4)
+    path = save(tmp_path / "s" / "all.vtp", replace(bundle, line_data={"ClusterNumber": np.arange(30_000) % 1500}))
+    app.answers.append(tractlens.measure(path, split_by="ClusterNumber", out=tmp_path / "run").path)
+    click(panel.open_run)
+    assert panel.view.table.property("rowCount") == 1500
+    assert len(panel.view.result.nodes) < 8
+    assert panel.view.result.view.models[0].GetPolyData().GetNumberOfLines() <= 20_000
+    assert set(panel.view.result.values["Num_Fibers"].values()) == {20}
+
+
+def test_sample_data(panel):
+    click(panel.try_sample)
+    assert finish(panel).clusters == ["AF_L", "CC_ForcepsMajor", "CST_R"]
+    assert panel.steps["measure"].apply.property("enabled")
+    panel.view.table.selectRow(0)
+    screenshot(panel, "shape-measure")

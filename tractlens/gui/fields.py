@@ -1,0 +1,185 @@
+"""The inputs of a form that hold text, numbers and choices."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import qt
+
+from tractlens.gui.widgets import box, combo, on, silenced
+
+Changed = Callable[[], None]
+
+
+class Field:
+    """A widget with a value: text, a bool, a node, or a list or dict of those. Empty means the option's default."""
+
+    widget: Any
+
+    def get(self) -> Any:
+        raise NotImplementedError
+
+    def set(self, value: Any) -> None:
+        """None empties it."""
+        raise NotImplementedError
+
+    def offer(self, names: Sequence[str]) -> None:
+        """Give a picker the names to choose from."""
+
+    def follow_scene(self) -> None:
+        """Nodes have come, gone or been renamed."""
+
+
+class Switch(Field):
+    def __init__(self, changed: Changed) -> None:
+        self.widget = qt.QCheckBox()
+        on(self.widget.toggled, changed)
+
+    def get(self) -> bool:
+        return self.widget.isChecked()
+
+    def set(self, value: Any) -> None:
+        self.widget.setChecked(bool(value))
+
+
+class Text(Field):
+    """Numbers are typed as text, so that empty can mean the default and the job alone decides what is valid."""
+
+    def __init__(self, changed: Changed, hint: str = "", unit: str = "", many: bool = False) -> None:
+        self.edit, self._many = qt.QLineEdit(), many
+        self.edit.setPlaceholderText(hint)
+        self.widget = box(self.edit, qt.QLabel(unit), across=True) if unit else self.edit
+        on(self.edit.textChanged, changed)
+
+    def get(self) -> Any:
+        text = self.edit.property("text").strip()
+        return [part.strip() for part in text.split(",") if part.strip()] if self._many else text
+
+    def set(self, value: Any) -> None:
+        several = isinstance(value, list | tuple)
+        self.edit.setText(", ".join(map(str, value)) if several else "" if value is None else str(value))
+
+
+class Choice(Field):
+    """One name. A value that is not on offer stays, so that a saved scene loses nothing while its table is away."""
+
+    def __init__(self, changed: Changed, names: Sequence[str] = (), default: str | None = None) -> None:
+        self.widget, self._default = combo(), default or ""
+        self.offer(names)
+        self.set(None)
+        on(self.widget.currentIndexChanged, changed)
+
+    def offer(self, names: Sequence[str]) -> None:
+        value = self.get()
+        with silenced(self.widget):
+            self.widget.clear()
+            self.widget.addItems(list(dict.fromkeys([*[""] * (not self._default), *names])))
+            self.set(value)
+
+    def get(self) -> str:
+        return self.widget.property("currentText")
+
+    def set(self, value: Any) -> None:
+        text = str(value or self._default)
+        if self.widget.findText(text) < 0:
+            self.widget.addItem(text)
+        self.widget.setCurrentIndex(self.widget.findText(text))
+
+
+class Checklist(Field):
+    """Several names, in the order in which they were ticked. Long lists get a filter."""
+
+    def __init__(
+        self, changed: Changed, names: Sequence[str] = (), default: Sequence[str] = (), hint: str = ""
+    ) -> None:
+        self.list, self._filter, self._hint = qt.QListWidget(), qt.QLineEdit(), qt.QLabel(hint)
+        self._changed, self._default = changed, list(default)
+        self._ticked, self._offered, self._names = list(default), list[str](), list[str]()
+        self._filter.setPlaceholderText("Filter")
+        self._hint.setEnabled(False)
+        self.widget = box(self._hint, self._filter, self.list)
+        self.offer(names)
+        self.list.itemChanged.connect(self._tick)
+        on(self._filter.textChanged, self._narrow)
+
+    def _tick(self, item: Any) -> None:
+        name = self._names[self.list.row(item)]
+        self._ticked = [other for other in self._ticked if other != name] + [name] * (
+            item.checkState() == qt.Qt.Checked
+        )
+        self._changed()
+
+    def _narrow(self) -> None:
+        wanted = self._filter.property("text").casefold()
+        for row in range(len(self._names)):
+            self.list.setRowHidden(row, wanted not in self.list.item(row).text().casefold())
+
+    def shown(self, name: str) -> str:
+        return name
+
+    def offer(self, names: Sequence[str]) -> None:
+        self._offered, self._names = list(names), list(dict.fromkeys([*names, *self._ticked]))
+        ticked = set(self._ticked)
+        with silenced(self.list):
+            self.list.clear()
+            self.list.addItems([self.shown(name) for name in self._names])
+            for row, name in enumerate(self._names):
+                self.list.item(row).setCheckState(qt.Qt.Checked if name in ticked else qt.Qt.Unchecked)
+        self.list.setFixedHeight(min(len(self._names), 7) * self.list.sizeHintForRow(0) + 6)
+        self.list.setVisible(bool(self._names))
+        self._hint.setVisible(not self._names and bool(self._hint.property("text")))
+        self._filter.setVisible(len(self._names) > 12)
+        self._narrow()
+
+    def get(self) -> list[Any]:
+        return list(self._ticked)
+
+    def set(self, value: Any) -> None:
+        self._ticked = self._default if value is None else [value] if isinstance(value, str) else list(value)
+        self.offer(self._offered)
+        self._changed()
+
+
+class Categories(Field):
+    """A category's name beside each target."""
+
+    def __init__(self, changed: Changed) -> None:
+        self.table, self._hint, self._changed = qt.QTableWidget(0, 2), qt.QLabel("Choose a trained run first."), changed
+        self._targets: list[str] = []
+        self.table.setHorizontalHeaderLabels(["Target", "Category (type a name)"])
+        self.table.horizontalHeader().setStretchLastSection(True)
+        self.table.verticalHeader().hide()
+        self.table.verticalHeader().setDefaultSectionSize(22)
+        self._hint.setEnabled(False)
+        self.widget = box(self._hint, self.table)
+        self._fill([], {})
+        on(self.table.itemChanged, changed)
+
+    def _fill(self, targets: Sequence[str], value: dict[str, Any]) -> None:
+        category = {target: name for name, members in value.items() for target in members}
+        self._targets = list(targets) or list(category)
+        with silenced(self.table):
+            self.table.setRowCount(len(self._targets))
+            for row, target in enumerate(self._targets):
+                self.table.setItem(row, 0, qt.QTableWidgetItem(target))
+                self.table.item(row, 0).setFlags(qt.Qt.ItemIsEnabled)
+                self.table.setItem(row, 1, qt.QTableWidgetItem(category.get(target, "")))
+        self.table.setFixedHeight(22 * min(len(self._targets), 7) + 30)
+        self.table.setVisible(bool(self._targets))
+        self._hint.setVisible(not self._targets)
+
+    def offer(self, names: Sequence[str]) -> None:
+        self._fill(names, self.get())
+
+    def get(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for row, target in enumerate(self._targets):
+            if name := self.table.item(row, 1).text().strip():
+                found.setdefault(name, []).append(target)
+        return found
+
+    def set(self, value: Any) -> None:
+        named = [target for members in (value or {}).values() for target in members]
+        self._fill(self._targets if set(named) <= set(self._targets) else named, value or {})
+        self._changed()

@@ -1,0 +1,130 @@
+"""The base of the modules' logic classes: nodes or paths in, nodes out, and no widget needed."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from slicer.ScriptedLoadableModule import ScriptedLoadableModuleLogic
+
+from tractlens.gui import shell
+from tractlens.gui.task import Task
+from tractlens.io.volumes import read_scalar_volume
+from tractlens.jobs.base import Job
+from tractlens.jobs.events import Listener
+from tractlens.jobs.files import key_of, stamp
+from tractlens.scene.export import bundles_of, export, is_node
+from tractlens.scene.nodes import Folder, nodes_of
+from tractlens.scene.opening import open_result
+from tractlens.scene.result import Request, Result
+from tractlens.scene.tract_results import TractResult
+
+_SOURCE = "TractLens.Source"  # attribute of an image that was loaded here: which file, in which state
+
+
+class _ToLog(Listener):
+    def progress(self, stage: str, done: int, total: int) -> None:
+        if stage.startswith("Loading"):
+            shell.keep_painting()
+
+    def message(self, text: str, warning: bool) -> None:
+        logging.getLogger("TractLens").log(logging.WARNING if warning else logging.INFO, "%s", text)
+
+
+def _nodes_in(value: Any) -> list[Any]:
+    """The nodes, if `value` is one or a list of them."""
+    values = list(value) if isinstance(value, list | tuple) else [value]
+    return values if all(map(is_node, values)) else []
+
+
+def with_files(value: Any, to_file: Callable[[list[Any]], Path]) -> Any:
+    """`value` with a path in place of each node, or list of nodes."""
+    if isinstance(value, Mapping):
+        return {name: with_files(item, to_file) for name, item in value.items()}
+    return to_file(nodes) if (nodes := _nodes_in(value)) else value
+
+
+def covering(result: Result, *inputs: Any) -> Result:
+    """Hide the tract nodes among `inputs` if the result has drawn its coloured copy of them."""
+    if isinstance(result, TractResult) and result.view:
+        for node in (node for value in inputs for node in _nodes_in(value) if node.IsA("vtkMRMLModelNode")):
+            node.SetDisplayVisibility(False)
+    return result
+
+
+def runs(job_type: type[Job]) -> Callable[..., Any]:
+    """A logic method for this job."""
+
+    def method(self: Logic, *arguments: Any, wait: bool = True, **settings: Any) -> Result | Task:
+        task = self.start(job_type, *arguments, **settings)
+        return task.wait() if wait else task
+
+    method.__doc__ = f"""{job_type.__doc__}
+
+    Takes what tractlens.{job_type.command.replace(" ", "_")} takes, with nodes in place of any path; `out` may be left
+    out. `t1` and `tracts` say what to show the result on, and `subject` names tracts from the scene. Returns the
+    Result, whose `nodes` are what was made; with wait=False, returns a Task at once."""
+    return method
+
+
+class Logic(ScriptedLoadableModuleLogic):
+    def __init__(self) -> None:
+        ScriptedLoadableModuleLogic.__init__(self)
+        self.listener: Listener = _ToLog()
+
+    def _warn(self, text: str) -> None:
+        self.listener.message(text, True)
+
+    def job(self, job_type: type[Job], settings: Mapping[str, Any], subject: str = "scene") -> Job:
+        """Build a job. Nodes are written to files, and without `out` it gets a folder named after its settings: the
+        same settings resume, and others never collide."""
+        store = shell.home() / "inputs"
+        given = with_files(settings, lambda nodes: export(nodes, store, subject, self._warn))
+        job = job_type(**{**given, "out": given.get("out") or shell.home()})
+        if given.get("out"):
+            return job
+        shaping = {entry.name: job.record()[entry.name] for entry in job.options() if entry.shapes_result}
+        states = [stamp(path / "summary.json" if path.is_dir() else path) for path in job.paths()]
+        return replace(job, out=shell.home() / f"{job.command.replace(' ', '-')}-{key_of(shaping, states)[:8]}")
+
+    def start(self, job_type: type[Job], *arguments: Any, **settings: Any) -> Task:
+        options = job_type.options()
+        positional = [entry.name for entry in options if entry.positional]
+        if len(arguments) > len(positional):
+            raise TypeError(f"{job_type.command} takes {len(positional)} positional argument(s)")
+        settings |= zip(positional, arguments, strict=False)
+        own = {entry.name for entry in options}
+        view = {
+            name: settings.pop(name) for name in ("t1", "tracts", "subject") if name in settings and name not in own
+        }
+        job = self.job(job_type, settings, view.pop("subject", "scene"))
+        view.setdefault("t1", settings.get("t1"))
+        return Task(job, lambda run: covering(self.open(run, **view), *settings.values()), self.listener)
+
+    def open(
+        self, run: str | os.PathLike[str], t1: Any = None, tracts: Any = None, subject: str | None = None
+    ) -> Result:
+        """Add a finished run to the scene. `t1` is a volume node or a path; `tracts` are nodes, a folder or a file."""
+        source = bundles_of(nodes, self._warn) if (nodes := _nodes_in(tracts)) else Path(tracts) if tracts else None
+        image = self.image(t1)
+        result = open_result(shell.scene(), run, Request(source, subject, listener=self.listener))
+        result.frame(image)
+        return covering(result, tracts)
+
+    def image(self, source: Any) -> Any:
+        """A volume node for a node, a path or None. A file is loaded once, and placed as in the computation."""
+        if not source or is_node(source):
+            return source or None
+        path, scene = Path(source), shell.scene()
+        key = key_of(path.resolve(), stamp(path))
+        for node in nodes_of(scene, "vtkMRMLScalarVolumeNode"):
+            if node.GetAttribute(_SOURCE) == key:
+                return node
+        volume = read_scalar_volume(path, self._warn)
+        node = Folder(scene, path.name).image(path.name.split(".")[0], volume)
+        node.SetAttribute(_SOURCE, key)
+        return node

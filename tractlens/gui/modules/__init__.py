@@ -1,0 +1,1 @@
+"""One file a Slicer module: its logic and its panel."""

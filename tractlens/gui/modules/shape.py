@@ -1,0 +1,29 @@
+"""FiberShapeFeatures: measure fiber clusters, and predict scores from the measures."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from tractlens.gui.logic import Logic, runs
+from tractlens.gui.panel import Panel
+from tractlens.gui.pickers import score_columns
+from tractlens.gui.step import StepPlan
+from tractlens.jobs.learning import Predict, Train
+from tractlens.jobs.measuring import Measure
+
+
+class ShapeLogic(Logic):
+    measure, train, predict = runs(Measure), runs(Train), runs(Predict)
+
+
+class ShapePanel(Panel):
+    plans = (
+        StepPlan("1. Measure tracts", Measure, {"train.features": "measures.csv", "predict.features": "measures.csv"}),
+        StepPlan("2. Train on the measures", Train, {"predict.run": ""}, score_columns),
+        StepPlan("3. Predict for new subjects", Predict),
+    )
+    sample = "bundles"
+
+    def use_sample(self, folder: Path) -> Path:
+        self.fill("measure", inputs=folder / "dipy-bundles")
+        return folder / "measure-real"

@@ -1,0 +1,105 @@
+"""Small pieces of plain Qt, spelt so that they work alike in PythonQt and PyQt."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import qt
+
+RED, GREEN, AMBER = "#c0392b", "#1b8a5a", "#b9770e"
+
+
+def on(signal: Any, function: Callable[[], object]) -> None:
+    """Connect a function that takes no arguments, whatever the signal carries."""
+    signal.connect(lambda *_: function())
+
+
+@contextmanager
+def silenced(widget: Any) -> Iterator[None]:
+    before = widget.blockSignals(True)
+    try:
+        yield
+    finally:
+        widget.blockSignals(before)
+
+
+def label(text: str = "") -> Any:
+    """A wrapping label that never takes its text for markup. It is hidden while it is empty."""
+    widget = qt.QLabel()
+    widget.setTextFormat(qt.Qt.PlainText)
+    widget.setWordWrap(True)
+    widget.setTextInteractionFlags(qt.Qt.TextSelectableByMouse)
+    widget.setMinimumWidth(40)  # a long path must not widen the panel
+    widget.setText(text)
+    if not text:
+        widget.hide()
+    return widget
+
+
+def say(widget: Any, text: str, color: str = "") -> None:
+    widget.setText(text)
+    widget.setStyleSheet(f"color: {color}" if color else "")
+    widget.setVisible(bool(text))
+
+
+def button(text: str, tip: str, function: Callable[[], object], small: bool = False) -> Any:
+    widget = qt.QToolButton() if small else qt.QPushButton()
+    widget.setText(text)
+    widget.setToolTip(tip)
+    on(widget.clicked, function)
+    return widget
+
+
+def combo(editable: bool = False) -> Any:
+    widget = qt.QComboBox()
+    widget.setEditable(editable)
+    widget.setInsertPolicy(qt.QComboBox.NoInsert)
+    widget.setSizeAdjustPolicy(qt.QComboBox.AdjustToMinimumContentsLengthWithIcon)
+    widget.setMinimumContentsLength(6)
+    widget.setSizePolicy(qt.QSizePolicy.Expanding, qt.QSizePolicy.Fixed)
+    if editable:
+        widget.setCompleter(None)
+    return widget
+
+
+def box(*parts: Any, across: bool = False) -> Any:
+    """A widget that holds `parts`, one below the other or side by side."""
+    widget = qt.QWidget()
+    layout = qt.QHBoxLayout(widget) if across else qt.QVBoxLayout(widget)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for part in parts:
+        layout.addWidget(part)
+    return widget
+
+
+def form_box() -> Any:
+    widget = qt.QWidget()
+    layout = qt.QFormLayout(widget)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setFieldGrowthPolicy(qt.QFormLayout.AllNonFixedFieldsGrow)
+    return widget
+
+
+class Section:
+    """A heading that folds its parts away."""
+
+    def __init__(self, title: str, *parts: Any, opened: bool = False, strong: bool = True) -> None:
+        self.header, self.body = qt.QToolButton(), box(*parts)
+        self.header.setText(title)
+        self.header.setCheckable(True)
+        self.header.setToolButtonStyle(qt.Qt.ToolButtonTextBesideIcon)
+        self.header.setSizePolicy(qt.QSizePolicy.Expanding, qt.QSizePolicy.Fixed)
+        look = "font-weight: bold; background: palette(midlight); padding: 4px" if strong else "padding: 1px"
+        self.header.setStyleSheet(f"QToolButton {{ border: none; {look} }}")
+        self.body.layout().setContentsMargins(8 * strong, 2, 0, 6 * strong)
+        self.widget = box(self.header, self.body)
+        on(self.header.toggled, lambda: self.open(self.header.isChecked()))
+        self.open(opened)
+
+    def open(self, opened: bool = True) -> None:
+        self.header.setChecked(opened)
+        self.header.setArrowType(qt.Qt.DownArrow if opened else qt.Qt.RightArrow)
+        self.body.setVisible(opened)

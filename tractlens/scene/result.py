@@ -1,0 +1,157 @@
+"""What every result in a scene has: its nodes, its verdict, and the ways in which its view can change."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from tractlens.io.streamlines import Streamlines
+from tractlens.io.tables import plain_text, read_result
+from tractlens.jobs.errors import InputError, suggestion
+from tractlens.jobs.events import Listener
+from tractlens.jobs.run import Run
+from tractlens.scene.nodes import Folder
+from tractlens.scene.views import set_layers
+from tractlens.workflows.subject_clusters import Wanted
+
+Bundles = Iterable[tuple[str, Streamlines]]
+TractSource = Path | Callable[[Wanted], Bundles]
+Listing = tuple[list[str], list[list[Any]]]  # columns, rows
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to open a run with. `tracts` is one subject's folder or file, or yields the wanted clusters."""
+
+    tracts: TractSource | None = None
+    subject: str | None = None
+    max_lines: int = 20_000
+    listener: Listener = field(default_factory=Listener)
+
+
+@dataclass(frozen=True)
+class Control:
+    """One setting of a view: one of `choices`, or else a number from 0 to `maximum`."""
+
+    name: str
+    label: str
+    value: Any
+    choices: tuple[Any, ...] = ()
+    maximum: float = 0.0
+
+
+class Result:
+    """Nodes in one folder of the scene. Iterating gives the nodes; `tables` has the table nodes by name."""
+
+    takes_tracts = False  # whether a subject's tracts can be drawn with it
+
+    def __init__(self, scene: Any, title: str, run: Run | None, request: Request) -> None:
+        self.run, self.title, self.request = run, title, request
+        self._name = title
+        self.simulated = bool(run and run.simulated)
+        self.folder = Folder(scene, title)
+        self.tables: dict[str, Any] = {}
+
+    def load(self) -> None:
+        """Make the nodes."""
+        self.add_tables("metrics", "evidence", "measures_by_models", "predictions")
+
+    @property
+    def nodes(self) -> list[Any]:
+        return [node for node in self.folder.nodes if node.GetScene()]
+
+    @property
+    def source(self) -> str:
+        """What `open_result` takes to open it again."""
+        return str(self.run.path) if self.run else self._name
+
+    def __fspath__(self) -> str:
+        return self.source
+
+    def __truediv__(self, name: str) -> Path:
+        return Path(self.source, name)
+
+    def part(self, name: str) -> Any:
+        """A file of the run, or the node that stands for it because it can be edited."""
+        return self / name
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.nodes)
+
+    @property
+    def drawn(self) -> bool:
+        """Whether it has anything for the slice and 3D views."""
+        return any(node.IsA("vtkMRMLDisplayableNode") for node in self.nodes)
+
+    @property
+    def verdict(self) -> tuple[bool, str] | None:
+        summary = self.run.summary if self.run else {}
+        return (summary["supported"], summary["reason"]) if "supported" in summary else None
+
+    @property
+    def remarks(self) -> list[str]:
+        """What every view of this result has to say."""
+        return ["SIMULATED"] * self.simulated + ["NOT SUPPORTED"] * bool(self.verdict and not self.verdict[0])
+
+    def label(self, text: str, separator: str = " - ") -> str:
+        return separator.join([*self.remarks, text])
+
+    def add_tables(self, *names: str) -> None:
+        for name in names:
+            if self.run and f"{name}.csv" in self.run.record["files"]:
+                self.tables[name] = self.folder.table(self.label(name), self.run.file(f"{name}.csv"))
+
+    def note(self, text: str) -> None:
+        self.request.listener.message(text, True)
+
+    def controls(self) -> list[Control]:
+        """What `adjust` takes, with the present values."""
+        return []
+
+    def adjust(self, **values: Any) -> None:
+        """Change the view at once. Nothing is computed again."""
+        controls = {control.name: control for control in self.controls()}
+        for name, value in values.items():
+            flag = "--" + name.replace("_", "-")
+            if name not in controls:
+                raise InputError(flag, "this result has no such setting", "Leave it out.")
+            if (choices := controls[name].choices) and value not in choices:
+                raise InputError(flag, f"this result has no '{value}'", suggestion(str(value), map(str, choices)))
+        vars(self).update(values)
+        self.redraw(set(values))
+        self.folder.rename(self.label(self.title))
+
+    def redraw(self, changed: set[str]) -> None:
+        """Follow the attributes that `adjust` has set."""
+
+    def listing(self) -> Listing:
+        """A few columns to read beside the views."""
+        for name in ("evidence", "predictions"):
+            if name in self.tables:
+                return self.listed(name, leave_out=("p_holm", "p_method", "subjects"))
+        return [], []
+
+    def listed(self, name: str, leave_out: tuple[str, ...] = (), most: int = 2000) -> Listing:
+        """The first rows of one of the run's tables, as text."""
+        assert self.run
+        table = read_result(self.run.file(f"{name}.csv"))
+        kept = [index for index, column in enumerate(table.columns) if column not in leave_out]
+        rows = zip(range(most), table.rows(), strict=False)
+        return [table.columns[i] for i in kept], [[plain_text(cells[i]) for i in kept] for _, (_, cells) in rows]
+
+    def pick(self, row: int | None) -> None:
+        """Show where a row of `listing` lies; None shows everything again."""
+
+    def frame(self, t1: Any = None) -> None:
+        """Aim the views at the result, over the volume node `t1`."""
+        if t1:
+            set_layers(self.folder.scene, background=t1)
+
+    def hide(self) -> None:
+        """Take it out of the views, and keep its nodes."""
+        self.folder.hide()
+
+    def remove(self) -> None:
+        self.folder.clear()
