@@ -12,7 +12,7 @@ from tractlens.learning import deepmsp
 from tractlens.learning.networks import NetworkPredictor
 from tractlens.learning.recipes import RECIPES
 from tractlens.learning.tokens import TokenTransformer
-from tractlens.learning.training import make_optimizer, step
+from tractlens.learning.training import Examples, make_optimizer, step
 
 _TOKEN_STEP = """
 import sys, torch
@@ -22,13 +22,18 @@ TokenTransformer(n, 1, [[[i] for i in range(n)]], 192, 3, 8, 0.2, 0.1, 0)(torch.
 """
 
 
+def our_step(network, optimizer, x: torch.Tensor, y: torch.Tensor, at_once: int = 64, binary: bool = False) -> None:
+    rows, kinds = np.arange(len(x)), torch.full(y.shape[1:], binary)
+    step(network, optimizer, Examples(lambda part, _: x[part], y, kinds, rows, rows[:0], at_once), rows)
+
+
 def _deepmsp() -> Iterator[Row]:
-    recipe, binary = RECIPES["transformer", "paper"], torch.zeros(11, dtype=torch.bool)
+    recipe = RECIPES["transformer", "paper"]
     ours, theirs = deepmsp.transformer(1940, 11, **recipe.size), published.Transformer(1940, 11)
     x, y = torch.randn(213, 1940), torch.randn(10, 11)
     mine, plain = make_optimizer(ours, recipe.schedule), torch.optim.AdamW(theirs.parameters(), 1e-4)
     times = race(
-        lambda: step(ours, mine, x[:10], y, binary), lambda: published.step(theirs, plain, x[:10], y), rounds=30
+        lambda: our_step(ours, mine, x[:10], y), lambda: published.step(theirs, plain, x[:10], y), rounds=30
     )
     yield faster("DeepMSP's full-size transformer, a step of 10 subjects", times[0], "plain PyTorch", times[1], 1.8)
     theirs.copy_into(ours)
@@ -56,7 +61,7 @@ def _tokens() -> Iterator[Row]:
     assert sum(p.numel() for p in ours.parameters()) == sum(p.numel() for p in theirs.parameters())
     mine, plain = make_optimizer(ours, recipe.schedule), theirs.make_default_optimizer()
     times = race(
-        lambda: step(ours, mine, x, y, torch.zeros(1, dtype=torch.bool)),
+        lambda: our_step(ours, mine, x, y),
         lambda: published.step(lambda batch: theirs(batch, None), plain, x, y),
     )
     yield faster("FT-Transformer, 953 tokens, batch 8, a step", times[0], "rtdl", times[1], 1.5)

@@ -25,6 +25,7 @@ REQUIREMENTS = [
     "numba>=0.60,<1",
     "openpyxl>=3.1,<4",
     "optuna>=4,<6",
+    "pynrrd>=1.0,<2",
     "rich>=13,<16",
     "safetensors>=0.4,<1",
     "scikit-learn>=1.5,<2",

@@ -8,7 +8,7 @@ import qt
 
 from tractlens.jobs.losses import Epoch
 
-_WIDTH, _HEIGHT, _LEFT, _TOP, _BOTTOM = 380, 160, 44, 22, 20
+_WIDTH, _HEIGHT, _LEFT, _TOP, _BOTTOM = 380, 160, 50, 22, 20
 _SERIES = ((1, "training", "#8a94a0"), (2, "validation", "#e1812c"))
 
 
@@ -19,7 +19,7 @@ class LossPlot:
 
     def draw(self, curves: dict[str, list[Epoch]]) -> None:
         """A line for each network. Losses above twice the first ones are cut off."""
-        rows = [[row for row in curve if math.isfinite(row[1] + row[2])] for curve in curves.values()]
+        rows = [[row for row in curve if math.isfinite(row[1])] for curve in curves.values()]
         if not (rows := [curve for curve in rows if curve]):
             return
         last = max(2, *(curve[-1][0] for curve in rows))
@@ -33,8 +33,10 @@ class LossPlot:
         painter.setRenderHint(qt.QPainter.Antialiasing)
         wide, tall = _WIDTH - _LEFT - 10, _HEIGHT - _TOP - _BOTTOM
         for column, name, color in _SERIES:
+            if math.isnan(rows[0][0][column]):  # trained without validation
+                continue
             painter.setPen(qt.QColor(color))
-            painter.drawText(_LEFT + 70 * column, 15, name)
+            painter.drawText(_LEFT + 80 * column, 15, name)
             for curve in rows:
                 points = [
                     (_LEFT + wide * (row[0] - 1) / (last - 1), _TOP + tall * (1 - min(row[column] / high, 1)))

@@ -6,9 +6,10 @@ import gzip
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from tractlens.jobs.errors import InputError
+from tractlens.jobs.errors import InputError, TractLensError
 
 MAX_BYTES = 64 * 2**30  # of one file, once unpacked
 MAX_EXPANSION = 1100  # deflate cannot pack better than 1032 to 1, so a header that claims more is wrong
@@ -49,6 +50,17 @@ def blocks(path: Path) -> Iterator[bytes]:
                 yield block
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise damaged(path, error) from None
+
+
+@contextmanager
+def refusing_damage(path: Path) -> Iterator[None]:
+    """The libraries that read files raise a dozen kinds of error on damaged bytes. Make each the same refusal."""
+    try:
+        yield
+    except (TractLensError, MemoryError, ImportError):
+        raise
+    except Exception as error:
+        raise damaged(path, error) from error
 
 
 def damaged(path: Path, why: object) -> InputError:

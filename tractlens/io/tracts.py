@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tractlens.io.limits import MAX_COORDINATE, damaged
+from tractlens.io.limits import MAX_COORDINATE, refusing_damage
 from tractlens.io.streamlines import Streamlines
 from tractlens.jobs.errors import InputError, MissingPackage
 from tractlens.jobs.events import Note
@@ -47,12 +47,8 @@ def read_tracts(path: Path, note: Note) -> Streamlines:
         reader = getattr(importlib.import_module(f"tractlens.io.{module}"), function)
     except ModuleNotFoundError as error:
         raise MissingPackage.for_file(path, error.name) from None
-    try:
+    with refusing_damage(path):
         streamlines: Streamlines = reader(path, note)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # the libraries raise a dozen kinds of error on damaged bytes
-        raise damaged(path, error) from error
     return without_gaps(streamlines, path, note)
 
 

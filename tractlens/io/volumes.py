@@ -1,4 +1,4 @@
-"""Images: NIfTI and MGZ through nibabel, NRRD and MetaImage through SimpleITK."""
+"""Images: NIfTI and MGZ through nibabel, NRRD and MetaImage through SimpleITK, and MRtrix's."""
 
 from __future__ import annotations
 
@@ -8,14 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from tractlens.io.limits import check_claim, damaged
+from tractlens.io.limits import check_claim, refusing_damage
+from tractlens.io.mif import MIF_ENDINGS, read_mif
 from tractlens.jobs.errors import InputError, MissingPackage
 from tractlens.jobs.events import Note
 from tractlens.jobs.files import require_file
 
 _NIBABEL = (".nii", ".nii.gz", ".mgz", ".mgh")
 _ITK = (".nrrd", ".nhdr", ".mha", ".mhd")
-IMAGE_ENDINGS = _NIBABEL + _ITK
+IMAGE_ENDINGS = _NIBABEL + _ITK + MIF_ENDINGS
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
 
@@ -53,13 +54,13 @@ def _read_nifti_with_vtk(path: Path) -> Volume:
     return Volume(data, np.reshape(matrix.GetData(), (4, 4)) * [*image.GetSpacing(), 1])
 
 
-def _read_nibabel(path: Path, note: Note) -> Volume:
+def _read_nibabel(path: Path, note: Note, lazy: bool) -> Volume:
     try:
         import nibabel
     except ImportError:
         return _read_nifti_with_vtk(path)
 
-    image = nibabel.load(path, mmap=False)
+    image = nibabel.load(path, mmap=False, keep_file_open=lazy)
     check_claim(path, math.prod(map(int, image.shape)) * image.get_data_dtype().itemsize)
     affine = image.affine
     if hasattr(image, "get_sform"):
@@ -74,7 +75,7 @@ def _read_nibabel(path: Path, note: Note) -> Volume:
         if (unit := image.header.get_xyzt_units()[0]) in ("meter", "micron"):
             note(f"{path}: its header is in {unit}s, which were converted to millimetres.")
             affine = np.diag([1e3 if unit == "meter" else 1e-3] * 3 + [1]) @ affine
-    return Volume(np.asanyarray(image.dataobj), affine)
+    return Volume(image.dataobj if lazy else np.asanyarray(image.dataobj), affine)
 
 
 def _read_itk(path: Path) -> Volume:
@@ -96,18 +97,24 @@ def _read_itk(path: Path) -> Volume:
     return Volume(data.transpose(*reversed(range(size)), *range(size, data.ndim)), LPS_TO_RAS @ affine)
 
 
-def read_volume(path: Path, note: Note) -> Volume:
-    """Read an image of three or more dimensions. A NIfTI is placed by its sform, or failing that its qform."""
+def read_volume(path: Path, note: Note, lazy: bool = False) -> Volume:
+    """Read an image of three or more dimensions. A NIfTI is placed by its sform, or failing that its qform.
+
+    With `lazy`, its data may be a proxy that reads what is sliced from it.
+    """
     require_file(path)
     name = path.name.lower()
     if not name.endswith(IMAGE_ENDINGS):
         raise InputError(path, "this is not an image", f"Give one that ends in {', '.join(IMAGE_ENDINGS)}.")
-    try:
-        volume = _read_nibabel(path, note) if name.endswith(_NIBABEL) else _read_itk(path)
-    except (InputError, MemoryError, ImportError):
-        raise
-    except Exception as error:  # the libraries raise many kinds of error on damaged bytes
-        raise damaged(path, error) from error
+    with refusing_damage(path):
+        if name.endswith(MIF_ENDINGS):
+            volume = Volume(*read_mif(path)[:2])
+        else:
+            volume = _read_nibabel(path, note, lazy) if name.endswith(_NIBABEL) else _read_itk(path)
+    return check_geometry(volume, path, note)
+
+
+def check_geometry(volume: Volume, path: Path, note: Note) -> Volume:
     axes = volume.affine[:3, :3]
     if not np.isfinite(volume.affine).all() or abs(np.linalg.det(axes)) < 1e-9:
         raise InputError(path, "its header gives the voxels no size or no position", "Repair the header.")

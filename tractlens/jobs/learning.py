@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
+from typing import Any
 
 from tractlens.jobs.base import Job, LongJob, seed_option
 from tractlens.jobs.errors import InputError
@@ -14,6 +15,23 @@ MODELS = ("auto", "ridge", "mlp", "cnn", "transformer", "ft-transformer", "sffor
 PRESETS = ("default", "paper")
 REPRESENTATIONS = ("displacement", "categories", "tasks", "pca-4", "pca-8", "original")
 ATTRIBUTIONS = ("gradient", "integrated", "haufe")
+
+
+def device_option() -> Any:
+    return option(
+        "Where networks run. auto takes a GPU if one works.", "auto", choices=("auto", "cpu", "cuda"), advanced=True
+    )
+
+
+def threads_option() -> Any:
+    return option(
+        "Threads for each worker. Changing it can change the last digits.",
+        1,
+        minimum=1,
+        maximum=256,
+        metavar="N",
+        advanced=True,
+    )
 
 
 def _has_networks(run: Path) -> bool:
@@ -154,17 +172,8 @@ class Train(LongJob, ReadsTables):
         metavar="N",
         advanced=True,
     )
-    device: str = option(
-        "Where networks run. auto takes a GPU if one works.", "auto", choices=("auto", "cpu", "cuda"), advanced=True
-    )
-    threads: int = option(
-        "Threads for each worker. Changing it can change the last digits.",
-        1,
-        minimum=1,
-        maximum=256,
-        metavar="N",
-        advanced=True,
-    )
+    device: str = device_option()
+    threads: int = threads_option()
     seed: int = seed_option()
 
     @property

@@ -13,7 +13,7 @@ from torch import nn
 from tractlens.learning import deepmsp
 from tractlens.learning.recipes import TOKEN_MODELS, Recipe
 from tractlens.learning.tokens import TokenTransformer
-from tractlens.learning.training import Examples, Watch, train_network
+from tractlens.learning.training import Examples, Watch, seeded_torch, train_network
 
 _BUILDERS: dict[str, Callable[..., nn.Module]] = {
     "mlp": deepmsp.mlp,
@@ -107,15 +107,7 @@ def fit_network(model: str, recipe: Recipe, task: TableTask, watch: Watch) -> tu
         np.flatnonzero(~task.valid),
         np.flatnonzero(task.valid),
     )
-    threads = torch.get_num_threads()
-    torch.set_num_threads(task.threads)
-    try:
-        with torch.random.fork_rng(devices=[0] if task.device == "cuda" else []):
-            torch.manual_seed(task.seed)
-            network = _BUILDERS[model](**size).to(task.device)
-            loss = train_network(
-                network, examples, recipe.schedule, np.random.default_rng(task.seed), watch, task.check
-            )
-    finally:
-        torch.set_num_threads(threads)
+    with seeded_torch(task.seed, task.device, task.threads):
+        network = _BUILDERS[model](**size).to(task.device)
+        loss = train_network(network, examples, recipe.schedule, np.random.default_rng(task.seed), watch, task.check)
     return NetworkPredictor(model, size, network, centre, spread), loss

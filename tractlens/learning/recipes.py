@@ -11,7 +11,7 @@ TOKEN_MODELS = ("ft-transformer", "sfformer")
 
 @dataclass(frozen=True)
 class Schedule:
-    """How a network is trained. The epoch with the lowest validation loss is kept."""
+    """How a network is trained. The epoch with the lowest validation loss is kept; without validation, the last."""
 
     epochs: int
     batch: int
@@ -23,6 +23,8 @@ class Schedule:
     average: float = 0.0  # validate and keep a moving average of the weights, over this many epochs
     epsilon: float = 1e-8  # Adam's; a large one keeps it from magnifying the gradients of features that are noise
     decay_all: bool = True  # else tokenizers, norms and biases are spared
+    coupled_decay: bool = False  # plain Adam with an L2 penalty, in place of AdamW
+    slowing: tuple[int, float] | None = None  # after so many epochs, each time, the rate is multiplied by so much
 
 
 @dataclass(frozen=True)

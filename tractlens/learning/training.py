@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,7 +29,7 @@ class Examples:
     binary: Tensor
     train: np.ndarray
     valid: np.ndarray
-    evaluation_batch: int = 64
+    at_once: int = 64  # examples that go through the network together; a larger batch is added up from parts
 
 
 def masked_loss(outputs: Tensor, y: Tensor, binary: Tensor) -> Tensor:
@@ -49,7 +50,7 @@ def make_optimizer(network: nn.Module, schedule: Schedule) -> torch.optim.Optimi
             parameter
         )
     groups: list[dict[str, Any]] = [{"params": decayed}, {"params": spared, "weight_decay": 0.0}]
-    return torch.optim.AdamW(
+    return (torch.optim.Adam if schedule.coupled_decay else torch.optim.AdamW)(
         groups,
         schedule.rate,
         eps=schedule.epsilon,
@@ -58,18 +59,27 @@ def make_optimizer(network: nn.Module, schedule: Schedule) -> torch.optim.Optimi
     )
 
 
-def step(network: nn.Module, optimizer: torch.optim.Optimizer, x: Tensor, y: Tensor, binary: Tensor) -> float:
-    loss = masked_loss(network(x), y, binary)
+def _parts(rows: np.ndarray, most: int) -> list[np.ndarray]:
+    return np.array_split(rows, math.ceil(len(rows) / most))
+
+
+def step(network: nn.Module, optimizer: torch.optim.Optimizer, examples: Examples, rows: np.ndarray) -> float:
     optimizer.zero_grad()
-    loss.backward()
+    parts, total = _parts(rows, examples.at_once), 0.0
+    for part in parts:
+        loss = masked_loss(network(examples.inputs(part, True)), examples.y[part], examples.binary)
+        if len(parts) > 1:
+            loss = loss * (~examples.y[part].isnan()).sum() / (~examples.y[rows].isnan()).sum().clamp(min=1)
+        loss.backward()
+        total += loss.item()
     optimizer.step()
-    return loss.item()
+    return total
 
 
 def _validation_loss(network: nn.Module, examples: Examples) -> float:
     network.eval()
     with torch.no_grad():
-        parts = np.array_split(examples.valid, math.ceil(len(examples.valid) / examples.evaluation_batch))
+        parts = _parts(examples.valid, examples.at_once)
         outputs = torch.cat([network(examples.inputs(rows, False)) for rows in parts])
         return masked_loss(outputs, examples.y[examples.valid], examples.binary).item()
 
@@ -90,6 +100,7 @@ def train_network(
     plateau = (
         torch.optim.lr_scheduler.ReduceLROnPlateau(optimizer, patience=schedule.plateau) if schedule.plateau else None
     )
+    slowing = torch.optim.lr_scheduler.StepLR(optimizer, *schedule.slowing) if schedule.slowing else None
     judged = copy.deepcopy(network) if schedule.average else network
     size = min(schedule.batch, len(examples.train))
     steps = len(examples.train) // size if schedule.drop_last else math.ceil(len(examples.train) / size)
@@ -100,18 +111,21 @@ def train_network(
         order, losses = rng.permutation(examples.train), []
         for rows in np.array_split(order[: steps * size], steps):
             check()
-            losses.append(step(network, optimizer, examples.inputs(rows, True), examples.y[rows], examples.binary))
+            losses.append(step(network, optimizer, examples, rows))
             if schedule.average:
                 torch._foreach_lerp_(
                     averaged, live, 1 / min(schedule.average * steps, (epoch - 1) * steps + len(losses))
                 )
-        loss = _validation_loss(judged, examples)
-        watch(epoch, float(np.mean(losses)), loss)
-        if loss < best:
+        validated = len(examples.valid) > 0
+        loss = _validation_loss(judged, examples) if validated else float(np.mean(losses))
+        watch(epoch, float(np.mean(losses)), loss if validated else math.nan)
+        if loss < best or (not validated and math.isfinite(loss)):
             best, best_epoch = loss, epoch
             torch._foreach_copy_(list(kept.values()), averaged)
         if plateau:
             plateau.step(loss)
+        if slowing:
+            slowing.step()
         # Patience is counted in epochs of at least ten steps, or a small cohort would stop before it had begun.
         if not math.isfinite(loss) or (
             schedule.patience and epoch - best_epoch >= schedule.patience * max(1, 10 // steps)
@@ -120,6 +134,19 @@ def train_network(
     network.load_state_dict(kept)
     network.eval()
     return best
+
+
+@contextmanager
+def seeded_torch(seed: int, device: str, threads: int) -> Iterator[None]:
+    """Fix torch's random numbers and threads for a block, and leave the caller's as they were."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(threads)
+    try:
+        with torch.random.fork_rng(devices=[0] if device == "cuda" else []):
+            torch.manual_seed(seed)
+            yield
+    finally:
+        torch.set_num_threads(before)
 
 
 def choose_device(wanted: str) -> tuple[str, str | None]:

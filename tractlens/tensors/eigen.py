@@ -73,11 +73,17 @@ def decompose(
     return (high, low, mean + scale * lone), upper, lower, axis
 
 
+@njit(cache=True, inline="always")
+def decompose_row(t: np.ndarray) -> tuple[Vector, Vector, Vector, Vector]:
+    """`decompose` of six numbers of any precision."""
+    wide = np.float64
+    return decompose(wide(t[0]), wide(t[1]), wide(t[2]), wide(t[3]), wide(t[4]), wide(t[5]))
+
+
 @njit(cache=True)
 def _decompose_all(tensors: np.ndarray, values: np.ndarray, vectors: np.ndarray) -> None:
     for n in range(len(tensors)):
-        t = tensors[n]
-        found, first, second, third = decompose(t[0], t[1], t[2], t[3], t[4], t[5])
+        found, first, second, third = decompose_row(tensors[n])
         for axis in range(3):
             values[n, axis] = found[axis]
             vectors[n, 0, axis], vectors[n, 1, axis], vectors[n, 2, axis] = first[axis], second[axis], third[axis]

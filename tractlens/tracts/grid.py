@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import permutations
 
 import numpy as np
 
 from tractlens.io.volumes import transform
+from tractlens.tensors.grids import nearest_axes
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,9 @@ class Grid:
 
     @classmethod
     def of_image(cls, affine: np.ndarray) -> Grid:
-        directions = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
-        order = list(max(permutations(range(3)), key=lambda axes: np.abs(directions[range(3), axes]).sum()))
+        order, signs = nearest_axes(affine)
         turned = affine.astype(np.float64)
-        turned[:3, :3] = affine[:3, order] * np.sign(directions[range(3), order]) * [-1, -1, 1]
+        turned[:3, :3] = affine[:3, order] * signs * [-1, -1, 1]
         return cls(turned)
 
     @property

@@ -1,0 +1,1 @@
+"""Voxel-wise linear models and their family-wise correction. Arrays in, arrays out."""
