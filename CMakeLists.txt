@@ -23,6 +23,7 @@ slicerMacroBuildScriptedModule(
 
 add_subdirectory(FiberShapeFeatures)
 add_subdirectory(DeepParcellation)
+add_subdirectory(DiktiometryMaps)
 
 include(${Slicer_EXTENSION_GENERATE_CONFIG})
 include(${Slicer_EXTENSION_CPACK})

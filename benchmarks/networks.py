@@ -32,9 +32,7 @@ def _deepmsp() -> Iterator[Row]:
     ours, theirs = deepmsp.transformer(1940, 11, **recipe.size), published.Transformer(1940, 11)
     x, y = torch.randn(213, 1940), torch.randn(10, 11)
     mine, plain = make_optimizer(ours, recipe.schedule), torch.optim.AdamW(theirs.parameters(), 1e-4)
-    times = race(
-        lambda: our_step(ours, mine, x[:10], y), lambda: published.step(theirs, plain, x[:10], y), rounds=30
-    )
+    times = race(lambda: our_step(ours, mine, x[:10], y), lambda: published.step(theirs, plain, x[:10], y), rounds=30)
     yield faster("DeepMSP's full-size transformer, a step of 10 subjects", times[0], "plain PyTorch", times[1], 1.8)
     theirs.copy_into(ours)
     predictor, targets = NetworkPredictor("transformer", {}, ours, np.zeros(11), np.ones(11)), list(range(11))

@@ -3,7 +3,7 @@
 Each command is a function of the same name, whose keyword arguments are its flags. Each returns a `Run`.
 """
 
-from tractlens.api import apply, demo, measure, parcellate, predict, show, train
+from tractlens.api import apply, demo, diktiometry, measure, parcellate, predict, score, show, tensor, train
 from tractlens.jobs.errors import Cancelled, InputError, TractLensError
 from tractlens.jobs.run import Run, open_run
 from tractlens.jobs.version import VERSION
@@ -16,10 +16,13 @@ __all__ = [
     "TractLensError",
     "apply",
     "demo",
+    "diktiometry",
     "measure",
     "open_run",
     "parcellate",
     "predict",
+    "score",
     "show",
+    "tensor",
     "train",
 ]

@@ -91,6 +91,7 @@ def start(home):
     slicer.util.startupEnvironment = lambda: dict(os.environ)
     sys.modules.setdefault(base.__name__, base)
     sys.modules["slicer.packaging"] = slicer.packaging
+    qt.QApplication.setFont(qt.QFont("DejaVu Sans", 9))
     qt.QCoreApplication.setOrganizationName("TractLens tests")
     qt.QSettings.setDefaultFormat(qt.QSettings.IniFormat)
     qt.QSettings.setPath(qt.QSettings.IniFormat, qt.QSettings.UserScope, str(home))

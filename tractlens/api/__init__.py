@@ -13,8 +13,9 @@ from tractlens.jobs.learning import Parcellate, Predict, Train
 from tractlens.jobs.measuring import Apply, Measure
 from tractlens.jobs.run import Run
 from tractlens.jobs.viewing import Demo, Show
+from tractlens.jobs.volumes import Diktiometry, Score, Tensor
 
-JOBS: tuple[type[Job], ...] = (Measure, Train, Predict, Parcellate, Apply, Show, Demo)
+JOBS: tuple[type[Job], ...] = (Measure, Train, Predict, Parcellate, Apply, Tensor, Diktiometry, Score, Show, Demo)
 
 
 def _function(job_type: type[Job]) -> Callable[..., Run]:
@@ -36,5 +37,8 @@ train = _function(Train)
 predict = _function(Predict)
 parcellate = _function(Parcellate)
 apply = _function(Apply)
+tensor = _function(Tensor)
+diktiometry = _function(Diktiometry)
+score = _function(Score)
 show = _function(Show)
 demo = _function(Demo)

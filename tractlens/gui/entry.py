@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleTest
+from vtkmodules.vtkCommonDataModel import vtkImageData
 
 from tractlens.gui import shell
-from tractlens.io.polydata import to_polydata
+from tractlens.io.polydata import named_array, to_polydata
 from tractlens.io.streamlines import Streamlines
 from tractlens.io.volumes import Volume
 from tractlens.report.references import REFERENCES
@@ -51,4 +52,14 @@ class SelfTest(ScriptedLoadableModuleTest):
         """A volume node with 1 mm voxels in RAS axes."""
         node = shell.scene().AddNewNodeByClass("vtkMRMLScalarVolumeNode", name)
         set_volume(node, Volume(data, np.eye(4)))
+        return node
+
+    def tensor_volume(self, name: str, diagonal: tuple[float, float, float]) -> Any:
+        """A tensor volume node with the same tensor, in mm²/s, in every voxel."""
+        image, node = vtkImageData(), shell.scene().AddNewNodeByClass("vtkMRMLDiffusionTensorVolumeNode", name)
+        image.SetDimensions(4, 4, 4)
+        image.GetPointData().SetTensors(
+            named_array("tensors", np.tile(np.diag(diagonal).ravel(), (64, 1)).astype(np.float32))
+        )
+        node.SetAndObserveImageData(image)
         return node

@@ -147,7 +147,7 @@ class Categories(Field):
     def __init__(self, changed: Changed) -> None:
         self.table, self._hint, self._changed = qt.QTableWidget(0, 2), qt.QLabel("Choose a trained run first."), changed
         self._targets: list[str] = []
-        self.table.setHorizontalHeaderLabels(["Target", "Category (type a name)"])
+        self.table.setHorizontalHeaderLabels(["Target", "Category"])
         self.table.horizontalHeader().setStretchLastSection(True)
         self.table.verticalHeader().hide()
         self.table.verticalHeader().setDefaultSectionSize(22)
@@ -165,7 +165,7 @@ class Categories(Field):
                 self.table.setItem(row, 0, qt.QTableWidgetItem(target))
                 self.table.item(row, 0).setFlags(qt.Qt.ItemIsEnabled)
                 self.table.setItem(row, 1, qt.QTableWidgetItem(category.get(target, "")))
-        self.table.setFixedHeight(22 * min(len(self._targets), 7) + 30)
+        self.table.setFixedHeight(22 * min(len(self._targets), 7) + 36)
         self.table.setVisible(bool(self._targets))
         self._hint.setVisible(not self._targets)
 

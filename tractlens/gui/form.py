@@ -30,9 +30,7 @@ def _field(entry: Option, changed: Changed, picked: bool) -> Field:
         return TractsField(changed, entry.title)
     if entry.picks:
         names = PUBLISHED_PARCELS if entry.item is str else ()
-        return PathField(
-            changed, entry.picks, entry.title, names, "Leave empty for a new folder" * (entry.name == "out")
-        )
+        return PathField(changed, entry.picks, entry.title, names, "Empty: a new one" * (entry.name == "out"))
     default = None if entry.required else entry.default
     if (entry.choices or picked) and entry.many:
         return Checklist(changed, entry.choices, default or (), "Choose a table first." * picked)

@@ -220,7 +220,7 @@ class Panel(ScriptedLoadableModuleWidget):
         def ended(task: Task) -> None:
             self._set_busy(False)
             if task.error is None:
-                self.monitor.end(f"Done: {job.out}", GREEN)
+                self.monitor.end("Done. The log names the run's folder.", GREEN)
                 return
             stopped = isinstance(task.error, Cancelled)
             self.monitor.end(
@@ -238,6 +238,7 @@ class Panel(ScriptedLoadableModuleWidget):
             self._show(None)  # so that an older result is never taken for this job's
             self._set_busy(True)
             self.monitor.begin(job.out)
+            self.monitor.message(f"Writing to {job.out}", False)
             task.on_end.append(ended)
 
     def _set_busy(self, busy: bool) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 from collections.abc import Callable
 from typing import Any
 
@@ -40,7 +41,6 @@ class ResultView:
         self.table.setHorizontalScrollMode(qt.QAbstractItemView.ScrollPerPixel)
         self.table.verticalHeader().hide()
         self.table.verticalHeader().setDefaultSectionSize(22)
-        self.table.horizontalHeader().setStretchLastSection(True)
         on(self.table.itemSelectionChanged, lambda: guarded(self._pick))
         self.unpick = button("Show all", "Clear the picked row.", lambda: self.table.clearSelection())
         self.whole = button("Full table", "Show the table node in the layout.", self._show_table)
@@ -63,6 +63,7 @@ class ResultView:
     def _pick(self) -> None:
         if self.result:
             self.result.pick(self.table.currentRow() if self.table.selectedItems() else None)
+            self._mirror()
 
     def show(self, result: Result | None) -> None:
         self.result, self.inputs, self._captions, self._listed = result, {}, {}, None
@@ -113,8 +114,8 @@ class ResultView:
 
     def _mirror(self) -> None:
         result = self.result
-        where = f"\n{result.run.path}" if result and result.run else ""
-        say(self.title, result.label(result.title) + where if result else "Apply a step, or open a finished run.")
+        self.title.setToolTip(html.escape(result.source) if result else "")
+        say(self.title, result.label(result.title) if result else "Apply a step, or open a finished run.")
         supported, reason = (result.verdict if result else None) or (False, "")
         say(
             self.verdict,

@@ -77,17 +77,23 @@ def _from_files(files: list[Path], count: int, note: Note) -> tuple[np.ndarray, 
     vectors = vectors.T if len(vectors) == 3 else vectors
     for file, shape, wanted in zip(files, (b.shape, vectors.shape), ((count,), (count, 3)), strict=True):
         if shape != wanted:
-            raise InputError(file, f"it has {shape[0]} entries, and the image {count} volumes", "Give this series' own file.")
+            raise InputError(
+                file, f"it has {shape[0]} entries, and the image {count} volumes", "Give this series' own file."
+            )
     return b, vectors
 
 
 def _from_nrrd(path: Path, header: dict[str, Any], count: int) -> tuple[np.ndarray, np.ndarray]:
     keys = [f"DWMRI_gradient_{index:04d}" for index in range(count)]
     if not {"DWMRI_b-value", *keys} <= header.keys():
-        raise InputError(path, "its header lacks a b-value or a gradient for each volume", "Convert it with DWIConvert.")
+        raise InputError(
+            path, "its header lacks a b-value or a gradient for each volume", "Convert it with DWIConvert."
+        )
     vectors = np.array([header[key].split() for key in keys], float)
     squares = (vectors**2).sum(axis=1)  # the longest has the nominal b-value
-    return float(header["DWMRI_b-value"]) * squares / squares.max(), vectors / np.sqrt(np.maximum(squares, 1e-30))[:, None]
+    return float(header["DWMRI_b-value"]) * squares / squares.max(), vectors / np.sqrt(np.maximum(squares, 1e-30))[
+        :, None
+    ]
 
 
 def read_dwi(path: Path, note: Note, bval: Path | None = None, bvec: Path | None = None) -> Dwi:
@@ -101,7 +107,9 @@ def read_dwi(path: Path, note: Note, bval: Path | None = None, bvec: Path | None
         if files:
             (b, vectors), axes = _from_files(files, count, note), frame_axes(volume.affine, "fsl")
             if name.endswith(MIF_ENDINGS):  # their axes were reordered on import, so bvecs no longer say which is which
-                raise InputError(path, "bvecs cannot be matched to a MRtrix image", "Embed them with mrconvert -fslgrad.")
+                raise InputError(
+                    path, "bvecs cannot be matched to a MRtrix image", "Embed them with mrconvert -fslgrad."
+                )
         elif nrrd:
             (b, vectors), axes = _from_nrrd(path, nrrd.header, count), nrrd.frame
         elif has_gradients(path):

@@ -22,7 +22,7 @@ def read_header(stream: IO[bytes], magic: bytes) -> Header:
     """Every value of each key. Raises ValueError if the header is not whole."""
     if stream.readline(100).strip() != magic:
         raise ValueError(f"it does not begin with '{magic.decode()}'")
-    header = defaultdict(list)
+    header: Header = defaultdict(list)
     while (line := stream.readline(_LONGEST_HEADER)) and stream.tell() < _LONGEST_HEADER:
         if line.strip() == b"END":
             return dict(header)
@@ -52,15 +52,23 @@ def read_mif(path: Path) -> tuple[np.ndarray, np.ndarray, Header]:
     if len(header["file"]) != 1 or len(layout) != len(shape) or min(shape) < 1:
         raise ValueError("its header does not describe one block of data")
     name, _, offset = header["file"][0].rpartition(" ") if " " in header["file"][0] else (header["file"][0], "", "0")
-    source, count, bits = path if name == "." else path.with_name(name), math.prod(shape), header["datatype"][0] == "Bit"
+    source, count, bits = (
+        path if name == "." else path.with_name(name),
+        math.prod(shape),
+        header["datatype"][0] == "Bit",
+    )
     kind = np.dtype(np.uint8) if bits else data_type(header["datatype"][0])
     stored = -(-count // 8) if bits else count
     check_claim(source, stored * kind.itemsize)
-    flat = np.frombuffer(content, kind, stored, int(offset)) if content else np.memmap(source, kind, "r", int(offset), stored)
+    flat = (
+        np.frombuffer(content, kind, stored, int(offset))
+        if content
+        else np.memmap(source, kind, "r", int(offset), stored)
+    )
     flat = np.unpackbits(flat, count=count) if bits else np.asarray(flat)
     slowest_first = sorted(range(len(shape)), key=lambda axis: -abs(int(layout[axis])))
     data = flat.reshape([shape[axis] for axis in slowest_first]).transpose(np.argsort(slowest_first))
-    data = np.flip(data, [axis for axis, part in enumerate(layout) if part.startswith("-")])
+    data = np.flip(data, tuple(axis for axis, part in enumerate(layout) if part.startswith("-")))
     if "scaling" in header and (scaling := numbers(header["scaling"])[0].tolist()) != [0, 1]:
         data = np.float32(scaling[0]) + np.float32(scaling[1]) * data
     affine = np.eye(4)

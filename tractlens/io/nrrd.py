@@ -45,7 +45,9 @@ def read_nrrd(path: Path, note: Note) -> Nrrd:
         directions = [np.full(3, np.nan) if row is None else np.array(row, float) for row in header["space directions"]]
         spatial = [axis for axis, row in enumerate(directions) if np.isfinite(row).all()]
         affine = np.eye(4)
-        affine[:3] = to_ras @ np.column_stack([*(directions[axis] for axis in spatial), header.get("space origin", [0] * 3)])
+        affine[:3] = to_ras @ np.column_stack(
+            [*(directions[axis] for axis in spatial), header.get("space origin", [0] * 3)]
+        )
         frame = to_ras @ np.array(header.get("measurement frame", np.eye(3)), float).T
         if not abs(np.linalg.det(frame)) > 1e-6:
             raise ValueError("its measurement frame is flat")

@@ -40,7 +40,10 @@ class Confound:
 class Scores:
     """The table's distinct subjects, sorted, and their cells. `join` narrows them to those with features."""
 
-    def __init__(self, path: Path, note: Note, id_column: str | None = None, decimal: str = "auto") -> None:
+    def __init__(
+        self, path: Path, note: Note, id_column: str | None = None, decimal: str = "auto", per: str | None = None
+    ) -> None:
+        """With `per`, a subject may have several rows that differ in that column, and each counts as an entry."""
         self.path, self._note = path, note
         self.table = Table(path, note, decimal, id_column)
         self.id_at = self.table.id_index(id_column)
@@ -50,9 +53,21 @@ class Scores:
                 self._rows.setdefault(subject, []).append((line, cells))
             else:
                 note(f"{path}: rows without a subject ID were skipped.")
+        if per:
+            self._split_repeats(self.table.index(per))
         self.subjects = sorted(self._rows)
         if not self.subjects:
             raise InputError(path, "it has a header but no subjects", "Give a table with a row for each subject.")
+
+    def _split_repeats(self, column: int) -> None:
+        for subject in [subject for subject, rows in self._rows.items() if len(rows) > 1]:
+            for row in self._rows.pop(subject):
+                self._rows.setdefault(f"{subject} ({row[1][column].strip()})", []).append(row)
+
+    @property
+    def ids(self) -> list[str]:
+        """Each entry's ID as the table spells it."""
+        return [plain_text(self._rows[subject][0][1][self.id_at]) for subject in self.subjects]
 
     def join(self, subjects: Sequence[str], source: Path) -> list[int]:
         """Keep the subjects that `source` also has, in its order. Returns their positions in `subjects`."""

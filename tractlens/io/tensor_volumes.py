@@ -39,7 +39,9 @@ def _settle_layout(path: Path, volume: Volume, given: str | None, note: Note) ->
         raise InputError(path, "every tensor in it is zero or missing", "Check the fit and its mask.")
     shares = _plausible(filled[:: max(1, len(filled) // 5000)].astype(np.float64))
     best, second, _ = sorted(("fsl", "mrtrix", "dipy"), key=shares.__getitem__, reverse=True)
-    stated = given or ("mrtrix" if path.name.lower().endswith(MIF_ENDINGS) else "ants" if volume.data.ndim == 5 else None)
+    stated = given or (
+        "mrtrix" if path.name.lower().endswith(MIF_ENDINGS) else "ants" if volume.data.ndim == 5 else None
+    )
     if stated and shares[stated] < 0.5 * shares[best]:
         raise InputError(
             path,
@@ -74,12 +76,17 @@ def read_tensors(path: Path, note: Note, layout: str | None = None, frame: str |
     else:
         volume = read_volume(path, note)
         if (count := math.prod(volume.data.shape[3:])) != 6:
-            raise InputError(path, f"it holds {count} volume(s), and a tensor has 6", "For a DWI, run tensor with --bval and --bvec.")
+            raise InputError(
+                path, f"it holds {count} volume(s), and a tensor has 6", "For a DWI, run tensor with --bval and --bvec."
+            )
         layout = _settle_layout(path, volume, layout, note)
         order, own = _LAYOUTS[layout]
         axes = frame_axes(volume.affine, frame or own)
         if own == "voxel" and not frame and np.linalg.det(axes) > 0:
-            note("its tensors were taken along its voxel axes; if they were fitted with FSL's bvecs unchanged, pass --frame fsl")
+            note(
+                "its tensors were taken along its voxel axes; if they were fitted with FSL's bvecs unchanged, "
+                "pass --frame fsl"
+            )
     data = np.asarray(volume.data.reshape(*volume.data.shape[:3], 6)[..., order], np.float32)
     if missing := np.count_nonzero(broken := ~np.isfinite(data).all(axis=3)):
         note(f"{missing} voxel(s) with NaN or infinite tensors were set to zero")
@@ -88,7 +95,9 @@ def read_tensors(path: Path, note: Note, layout: str | None = None, frame: str |
     typical = float(np.median(trace[trace > 0])) / 3 if (trace > 0).any() else 0.0
     unit = next((name for name, factor in _UNITS.items() if 2e-5 < typical * factor < 1e-2), None)
     if unit is None:
-        raise InputError(path, f"its median diffusivity, {typical:.3g}, is not that of tissue in any usual unit", "Check the file.")
+        raise InputError(
+            path, f"its median diffusivity, {typical:.3g}, is not that of tissue in any usual unit", "Check the file."
+        )
     if unit != "mm²/s":
         note(f"its diffusivities appear to be in {unit} and were converted to mm²/s")
     return Volume(np.ascontiguousarray(data @ (rotation_of_six(axes) * _UNITS[unit]).astype(np.float32)), volume.affine)

@@ -24,7 +24,9 @@ def read_transforms(paths: Sequence[Path]) -> Callable[[Volume], np.ndarray]:
     for path in reversed(paths):  # ITK applies the last one first
         require_file(path)
         if not path.name.lower().endswith((".tfm", ".txt", ".mat", ".h5", ".hdf5", ".nii", ".nii.gz", ".nrrd")):
-            raise InputError(path, "this is not an ITK transform", "Give a tfm, mat or h5 file, or a displacement field.")
+            raise InputError(
+                path, "this is not an ITK transform", "Give a tfm, mat or h5 file, or a displacement field."
+            )
         with refusing_damage(path):
             if path.name.lower().endswith((".nii", ".nii.gz", ".nrrd")):
                 chain.AddTransform(sitk.DisplacementFieldTransform(sitk.ReadImage(str(path), sitk.sitkVectorFloat64)))

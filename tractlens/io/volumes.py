@@ -13,6 +13,7 @@ from tractlens.io.mif import MIF_ENDINGS, read_mif
 from tractlens.jobs.errors import InputError, MissingPackage
 from tractlens.jobs.events import Note
 from tractlens.jobs.files import require_file
+from tractlens.jobs.folder import RunFolder
 
 _NIBABEL = (".nii", ".nii.gz", ".mgz", ".mgh")
 _ITK = (".nrrd", ".nhdr", ".mha", ".mhd")
@@ -151,9 +152,14 @@ def write_volume(path: Path, volume: Volume, description: str = "") -> None:
     """Write a NIfTI whose qform and sform agree, so that every viewer puts it in the same place."""
     import nibabel
 
-    image = nibabel.Nifti1Image(volume.data, volume.affine)
+    image = nibabel.Nifti1Image(volume.data, volume.affine, dtype=volume.data.dtype)
     image.set_qform(volume.affine, code=1)
     image.set_sform(volume.affine, code=1)
     image.header.set_xyzt_units("mm")
     image.header["descrip"] = description[:79]
     nibabel.save(image, path)
+
+
+def write_map(folder: RunFolder, name: str, volume: Volume) -> None:
+    with folder.write(name) as path:
+        write_volume(path, volume, "SIMULATED" * folder.simulated)

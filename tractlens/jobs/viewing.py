@@ -8,7 +8,7 @@ from pathlib import Path
 from tractlens.jobs.base import Job, LongJob, seed_option
 from tractlens.jobs.options import option
 
-DEMO_PARTS = ("bundles", "parcels")
+DEMO_PARTS = ("bundles", "parcels", "diktiometry")
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Show(Job):
         picks="tracts",
     )
     color_by: str | None = option(
-        "parcel, saliency, bias, or any column of measures.csv. Default: parcel, or shape.length for measure runs.",
+        "parcel, saliency, bias, any column of measures.csv, or the name of a map such as fa.",
         None,
         label="Colour by",
         metavar="WHAT",

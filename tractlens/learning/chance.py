@@ -61,6 +61,15 @@ def bound_p(z: Sequence[float]) -> float:
     return max(float(stats.norm.sf(cut)), 1e-300)
 
 
+def corrected_p(z: Sequence[float], folds: int) -> float:
+    """p for the same mean by Nadeau and Bengio's variance, times 50.
+
+    The bound gains nothing from further folds, each of which is smaller. This does, but it is an approximation, so it
+    is trusted only by that margin. With five folds the two agree at 0.05.
+    """
+    return min(1.0, 50 * float(stats.norm.sf(np.mean(z) / math.sqrt(1 / folds + 1 / (folds - 1)))))
+
+
 def shuffled(groups: np.ndarray, folds: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A permutation of rows that exchanges whole groups of equal size inside a fold."""
     order = np.lexsort((rng.random(len(groups)), groups))

@@ -6,8 +6,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import stats
 
-from tractlens.learning.metrics import interval, mean_and_sd
+from tractlens.learning.chance import fold_z
+from tractlens.learning.metrics import interval, mean_and_sd, score
 
 LEVEL = 0.05
 
@@ -42,3 +44,23 @@ class Evidence:
     def summary(self, metric: str) -> tuple[float, float, float, float]:
         """Mean and standard deviation over folds, and the 95% confidence interval of the mean."""
         return *mean_and_sd(self.values[metric]), *interval(self.values[metric], self.folds, metric)
+
+
+def fold_scores(
+    y: np.ndarray,
+    predicted: np.ndarray,
+    folds: np.ndarray,
+    binary: bool,
+    groups: np.ndarray,
+    design: np.ndarray,
+    ranked: bool = False,
+) -> tuple[dict[str, np.ndarray], list[float]]:
+    """Each metric, and `fold_z`, in every fold of every repeat. y: (n,). predicted, folds: (repeats, n)."""
+    scores, z = [], []
+    for repeat, fold in np.ndindex(len(folds), folds.max() + 1):
+        rows = np.flatnonzero((folds[repeat] == fold) & ~np.isnan(y))
+        guess = predicted[repeat, rows]
+        scores.append(score(y[rows], guess, binary, float(np.nanvar(y))))
+        guess = stats.rankdata(guess) if ranked else guess
+        z.append(fold_z(y[rows, None], guess[:, None], groups[rows], design[rows])[0])
+    return {metric: np.array([entry[metric] for entry in scores]) for metric in scores[0]}, z

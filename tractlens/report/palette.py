@@ -15,6 +15,7 @@ _PARCELS = ("E69F00", "56B4E9", "009E73", "CC79A7", "F0E442", "D55E00", "3F74D8"
             "A6A6A6", "9B5DE5", "8CD17D", "B07A4F", "FF9DA7", "17BECF", "BCBD22")  # fmt: skip
 SEQUENTIAL = ("46327E", "365C8D", "277F8E", "1FA187", "4AC16D", "A0DA39", "FDE725")  # viridis, less its darkest end
 DIVERGING = ("2166AC", "67A9CF", "F2F2F2", "EF8A62", "B2182B")
+TWO_SIDED = ("9BE8FF", "2F8CF0", "1F3FB0", "B01F1F", "F06A1F", "FFE45C")  # brightest at the ends, for dark slices
 _UNITS = {
     "mm": ("length", "span", "diameter", "end_radius"),
     "mm²": ("surface_area", "end_area"),

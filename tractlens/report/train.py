@@ -37,7 +37,7 @@ def headline(evidence: list[Evidence]) -> str:
     )
 
 
-def _scores(page: Page, evidence: list[Evidence]) -> None:
+def scores_section(page: Page, evidence: list[Evidence]) -> None:
     page.section("How well each model predicts")
     for main in dict.fromkeys(entry.metric for entry in evidence):
         own = sorted((entry for entry in evidence if entry.metric == main), key=lambda entry: entry.target)
@@ -69,7 +69,7 @@ def _scores(page: Page, evidence: list[Evidence]) -> None:
         "Each test fold (grey), and the mean with its 95% interval. The dashed line is chance.",
         len(targets),
         height=1.0 + 0.35 * len(models),
-        width=min(10, 2 + 3 * len(targets)),
+        width=min(10, 3.5 + 3 * len(targets)),
         sharey=True,
     ) as axes:
         for ax, target in zip(axes, targets, strict=True):
@@ -211,7 +211,7 @@ def train_page(
     if by_measure:
         page.section("Measures by models")
         page.table(*by_measure, "Mean and standard deviation over the test folds.")
-    _scores(page, evidence)
+    scores_section(page, evidence)
     _predictions(page, cohort, model, predicted[model])
     if losses:
         _losses(page, losses)

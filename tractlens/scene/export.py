@@ -28,9 +28,8 @@ from tractlens.jobs.errors import InputError
 from tractlens.jobs.events import Note
 from tractlens.jobs.files import fingerprint
 from tractlens.jobs.run import SIMULATED_MARKER, is_simulated
-from tractlens.scene.nodes import from_matrix, nodes_of, to_matrix
+from tractlens.scene.nodes import DRAWN, from_matrix, nodes_of, to_matrix
 from tractlens.scene.result import Bundles
-from tractlens.scene.tracts import DRAWN
 from tractlens.tensors.turning import turn_matrices
 from tractlens.workflows.subject_clusters import Wanted, clusters_in
 

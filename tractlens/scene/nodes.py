@@ -19,6 +19,7 @@ from tractlens.io.tables import plain_text, read_result
 from tractlens.io.volumes import Volume
 from tractlens.report.palette import Color
 
+DRAWN = "TractLens.Drawn"  # attribute of the models made here, which are never offered for measuring
 _TEXT_COLUMNS = ("subject", "cluster", "target", "model", "name", "tract", "region")
 _MOST_ROWS = 20_000
 
@@ -48,6 +49,15 @@ def set_volume(node: Any, volume: Volume) -> None:
     image.GetPointData().SetScalars(numpy_to_vtk(values.astype(values.dtype.newbyteorder("="), copy=False), deep=True))
     node.SetIJKToRASMatrix(to_matrix(volume.affine))
     node.SetAndObserveImageData(image)
+
+
+def color_by_values(model: Any, table: Any, low: float, high: float, array: str = "value") -> None:
+    display = model.GetDisplayNode()
+    display.SetActiveScalar(array, 0)
+    display.SetAndObserveColorNodeID(table.GetID())
+    display.SetScalarRangeFlag(slicer.vtkMRMLDisplayNode.UseManualScalarRange)
+    display.SetScalarRange(low, high)
+    display.SetScalarVisibility(True)
 
 
 class Folder:
@@ -129,6 +139,15 @@ class Folder:
             node.GetDisplayNode().SetWindowLevelMinMax(
                 float(sample.min()), 1.25 * float(np.percentile(sample[sample > sample.min()], 99.5))
             )
+        return node
+
+    def model(self, name: str, polydata: Any, color: Color = (0.8, 0.8, 0.8)) -> Any:
+        node = self.add("vtkMRMLModelNode", name)
+        node.SetAttribute(DRAWN, "true")
+        node.SetAndObservePolyData(polydata)
+        node.CreateDefaultDisplayNodes()
+        node.GetDisplayNode().SetColor(*color)
+        node.GetDisplayNode().SetLineWidth(1.5)
         return node
 
     def label_map(self, name: str, volume: Volume, colors: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 
 from tractlens.jobs.measuring import PUBLISHED_PARCELS
 from tractlens.jobs.run import open_run
+from tractlens.scene.map_results import DiktiometryResult, MapResult, ScoreResult
 from tractlens.scene.result import Request, Result
 from tractlens.scene.tract_results import AppliedResult, MeasuredResult, ParcelResult
 
@@ -16,6 +17,9 @@ _KINDS: dict[str, type[Result]] = {
     "predict": Result,
     "parcellate": ParcelResult,
     "apply": AppliedResult,
+    "tensor": MapResult,
+    "diktiometry": DiktiometryResult,
+    "score": ScoreResult,
 }
 
 

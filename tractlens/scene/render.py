@@ -13,10 +13,9 @@ import vtk
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from tractlens.scene.host import SLICES, Host
-from tractlens.scene.nodes import nodes_of
+from tractlens.scene.nodes import from_matrix, nodes_of
 
 _WIDTH = 2100
-_SIDES = {"Axial": "RL", "Coronal": "RL", "Sagittal": "AP"}
 _CAMERAS = (("From behind", (0, -1, 0.15), "LR"), ("From the left", (-1, 0, 0.15), "AP"))
 
 
@@ -106,7 +105,7 @@ def _as_tubes(host: Host) -> np.ndarray:
 
 def _three_d(host: Host, view: _View) -> list[np.ndarray]:
     corners, (width, height) = _as_tubes(host), view.window.GetSize()
-    legends = nodes_of(host.scene, "vtkMRMLColorLegendDisplayNode")
+    legends = [node for node in nodes_of(host.scene, "vtkMRMLColorLegendDisplayNode") if node.GetVisibility()]
     for legend in legends:
         legend.GetTitleTextProperty().SetFontSize(26)
         legend.GetLabelTextProperty().SetFontSize(24)
@@ -142,7 +141,7 @@ def _compose(path: Path, rows: list[list[tuple[np.ndarray, str, str]]], title: s
             height, width = pixels.shape[:2]
             sheet.paste(Image.fromarray(pixels[..., :3]), (index * width, top))
             for x, y, text, anchor in (
-                (16, 28, name, "lm"),
+                (16, 12, name, "la"),
                 (16, height - 28, sides[0], "lm"),
                 (width - 16, height - 28, sides[1], "rm"),
             ):
@@ -160,11 +159,16 @@ def main(scene: str, picture: str, title: str, remark: str) -> None:
     view = _View(host, nodes_of(host.scene, "vtkMRMLViewNode")[0], (_WIDTH // 2, 820), ("Model", "ColorLegend"))
     host.load(Path(scene))
     slices = []
-    for name, orientation in SLICES.items():
-        pixels = _slice(host, name, _WIDTH // 3)
-        axis = {"Axial": 2, "Coronal": 1, "Sagittal": 0}[orientation]
-        position = host.scene.GetSingletonNode(name, "vtkMRMLSliceNode").GetSliceToRAS().GetElement(axis, 3)
-        slices.append((pixels, f"{'xyz'[axis]} = {position:.0f} mm", _SIDES[orientation]))
+    for name in SLICES:
+        placed = from_matrix(host.scene.GetSingletonNode(name, "vtkMRMLSliceNode").GetSliceToRAS())
+        axis = int(np.abs(placed[:3, 2]).argmax())
+        overlay = host.scene.GetNodeByID(
+            host.scene.GetSingletonNode(name, "vtkMRMLSliceCompositeNode").GetForegroundVolumeID()
+        )
+        caption = f"{'xyz'[axis]} = {placed[axis, 3]:.0f} mm" + (
+            f"\n{overlay.GetName().split(' - ')[-1]}" if overlay else ""
+        )
+        slices.append((_slice(host, name, _WIDTH // 3), caption, "RL" if axis else "AP"))
     solids = [(pixels, name, sides) for pixels, (name, _, sides) in zip(_three_d(host, view), _CAMERAS, strict=True)]
     _compose(Path(picture), [slices, solids], title, remark)
 

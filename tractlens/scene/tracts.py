@@ -7,16 +7,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import slicer
 
 from tractlens.io.polydata import to_polydata
 from tractlens.io.streamlines import Streamlines
 from tractlens.report.palette import DIVERGING, SEQUENTIAL, Color, parcel_color, ramp
-from tractlens.scene.nodes import Folder, set_volume
+from tractlens.scene.nodes import Folder, color_by_values, set_volume
 from tractlens.scene.views import jump_to, set_layers
 from tractlens.tracts.density import Density, covering_grid
 
-DRAWN = "TractLens.Drawn"  # attribute of the models made here, which are never offered for measuring
 _SHADES = 128
 _GREY = (0.45, 0.45, 0.45)
 
@@ -81,13 +79,7 @@ class TractView:
         part = self.clusters.lines.select(lines)
         if values is not None:
             part = replace(part, point_data={"value": np.repeat(values[self.clusters.cluster[lines]], part.counts)})
-        model = self.folder.add("vtkMRMLModelNode", name)
-        model.SetAttribute(DRAWN, "true")
-        model.SetAndObservePolyData(to_polydata(part))
-        model.CreateDefaultDisplayNodes()
-        model.GetDisplayNode().SetColor(*color)
-        model.GetDisplayNode().SetLineWidth(1.5)
-        return model
+        return self.folder.model(name, to_polydata(part), color)
 
     def _restart(self) -> None:
         for node in (*self.models, *self._colors, *filter(None, [self._highlight])):
@@ -111,14 +103,6 @@ class TractView:
         )
         set_layers(self.folder.scene, label=self.label_map)
 
-    def _by_scalar(self, model: Any, table: Any, low: float, high: float) -> None:
-        display = model.GetDisplayNode()
-        display.SetActiveScalar("value", 0)
-        display.SetAndObserveColorNodeID(table.GetID())
-        display.SetScalarRangeFlag(slicer.vtkMRMLDisplayNode.UseManualScalarRange)
-        display.SetScalarRange(low, high)
-        display.SetScalarVisibility(True)
-
     def color_by_parcel(self, parcels: np.ndarray, title: str) -> None:
         """parcels: (clusters,) from 1, or 0 for a cluster in none. Each parcel becomes a model."""
         self._restart()
@@ -130,7 +114,7 @@ class TractView:
                 self.models.append(
                     self._model(name, parcels[self.clusters.cluster] == number, color, parcels.astype(np.float32))
                 )
-                self._by_scalar(self.models[-1], table, 0.5, len(colors) + 0.5)
+                color_by_values(self.models[-1], table, 0.5, len(colors) + 0.5)
         self.folder.legend(self.models[0], title, names=True)
         self._paint_slices("Parcels", parcels, colors, names)
 
@@ -149,7 +133,7 @@ class TractView:
             high = high if high > low else low + max(abs(low), 1) * 1e-3
             shades[known] = 1 + np.minimum((values[known] - low) / (high - low) * _SHADES, _SHADES - 1)
             self.models.append(self._model(f"Tracts by {name}", known[self.clusters.cluster], _GREY, values))
-            self._by_scalar(self.models[0], self._table(f"{name} colours", colors), float(low), float(high))
+            color_by_values(self.models[0], self._table(f"{name} colours", colors), float(low), float(high))
             self.folder.legend(self.models[0], title)
         if not known.all():
             self.models.append(self._model(f"Tracts without {name}", ~known[self.clusters.cluster], _GREY))

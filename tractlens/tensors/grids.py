@@ -26,13 +26,13 @@ def canonical(volume: Volume) -> Volume:
     order, signs = nearest_axes(volume.affine)
     data, affine = np.moveaxis(volume.data, order, (0, 1, 2)), volume.affine[:, [*order, 3]]
     affine[:, 3] += affine[:, :3] @ ((signs < 0) * (np.array(data.shape[:3]) - 1))
-    return Volume(np.flip(data, np.flatnonzero(signs < 0).tolist()), affine * [*signs, 1])
+    return Volume(np.flip(data, tuple(np.flatnonzero(signs < 0))), affine * [*signs, 1])
 
 
 def stored_like(data: np.ndarray, affine: np.ndarray) -> Volume:
     """Undo `canonical` for a grid that was stored with `affine`."""
     order, signs = nearest_axes(affine)
-    return Volume(np.moveaxis(np.flip(data, np.flatnonzero(signs < 0).tolist()), (0, 1, 2), order), affine)
+    return Volume(np.moveaxis(np.flip(data, tuple(np.flatnonzero(signs < 0))), (0, 1, 2), order), affine)
 
 
 def same_grid(first: Volume, second: Volume) -> bool:
@@ -62,13 +62,16 @@ def sample(volume: Volume, points: np.ndarray, order: int = 1, outside: float = 
     """Values of a scalar volume at (..., 3) RAS mm points. Its outer half voxel takes the edge's value."""
     voxels = transform(np.linalg.inv(volume.affine), points.reshape(-1, 3))
     within = ((voxels >= -0.5) & (voxels < np.array(volume.data.shape[:3]) - 0.5)).all(axis=1)
-    values = np.full(len(voxels), outside, np.result_type(volume.data.dtype, np.float32) if order else volume.data.dtype)
+    values = np.full(
+        len(voxels), outside, np.result_type(volume.data.dtype, np.float32) if order else volume.data.dtype
+    )
     values[within] = ndimage.map_coordinates(volume.data, voxels[within].T, values.dtype, order=order, mode="nearest")
     return values.reshape(points.shape[:-1])
 
 
 def sample_known(channels: np.ndarray, known: Volume, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Trilinear values (..., C) of (I, J, K, C) from the `known` voxels alone, and where most of the weight is known."""
+    """Trilinear values (..., C) of (I, J, K, C) from the `known` voxels alone, and where most of the weight is
+    known."""
     weight = sample(Volume(known.data.astype(np.float32), known.affine), points)
     reached = weight >= 0.5
     values = np.zeros((*reached.shape, channels.shape[3]), np.float32)

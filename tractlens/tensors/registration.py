@@ -39,7 +39,9 @@ class Warp:
         flat = points.reshape(-1, 3)
         if self.field:
             voxels = transform(np.linalg.inv(self.field.affine), flat).T
-            shifts = [ndimage.map_coordinates(self.field.data[..., a], voxels, order=1, mode="nearest") for a in range(3)]
+            shifts = [
+                ndimage.map_coordinates(self.field.data[..., a], voxels, order=1, mode="nearest") for a in range(3)
+            ]
             flat = flat + np.column_stack(shifts)
         return transform(self.affine, flat).reshape(points.shape)
 
@@ -101,7 +103,9 @@ def _optimise(fixed: Volume, moving: Volume, start: Any, shrink: Sequence[int]) 
 
 def _linear(fixed: Volume, moving: Volume, rigid: bool) -> np.ndarray:
     centre, other = (centroid(foreground(part), part.affine) for part in (fixed, moving))
-    starts = [sitk.Euler3DTransform(centre.tolist(), pitch, 0, 0, (other - centre).tolist()) for pitch in (0, -0.4, 0.4)]
+    starts = [
+        sitk.Euler3DTransform(centre.tolist(), pitch, 0, 0, (other - centre).tolist()) for pitch in (0, -0.4, 0.4)
+    ]
     if np.linalg.norm(other - centre) < 30:
         starts.append(sitk.Euler3DTransform(centre.tolist()))
     cost, best = min((_optimise(fixed, moving, start, [4]) for start in starts), key=lambda found: found[0])
@@ -128,7 +132,10 @@ def _in_fixed_contrast(fixed: Volume, moving: Sequence[Volume], warp: Warp) -> t
 
 
 def _demons(fixed: Volume, moving: Sequence[Volume], affine: np.ndarray) -> Volume:
-    whole = [_image(Volume(data, fixed.affine)) for data in (np.nan_to_num(fixed.data), _in_fixed_contrast(fixed, moving, Warp(affine))[0])]
+    whole = [
+        _image(Volume(data, fixed.affine))
+        for data in (np.nan_to_num(fixed.data), _in_fixed_contrast(fixed, moving, Warp(affine))[0])
+    ]
     field = None
     for factor, iterations in ((4, 40), (2, 30), (1, 15)):
         if factor > 1 and min(fixed.data.shape) < 12 * factor:
@@ -138,7 +145,7 @@ def _demons(fixed: Volume, moving: Sequence[Volume], affine: np.ndarray) -> Volu
         demons.SetNumberOfIterations(iterations)
         demons.SetStandardDeviations(1.5)
         demons.SetMaximumRMSError(0)
-        start = [sitk.Resample(field, pair[0], useNearestNeighborExtrapolator=True)] if field else []
+        start: list[Any] = [sitk.Resample(field, pair[0], useNearestNeighborExtrapolator=True)] if field else []
         field = demons.Execute(*pair, *start)
     return Volume(sitk.GetArrayFromImage(field).swapaxes(0, 2).astype(np.float32), fixed.affine)
 

@@ -19,7 +19,9 @@ def has_tensor(tensors: np.ndarray) -> np.ndarray:
 
 def jacobians(points: np.ndarray, affine: np.ndarray, where: np.ndarray) -> np.ndarray:
     """(N, 3, 3) derivatives, in the voxels `where`, of the map from a grid with `affine` to `points` (I, J, K, 3)."""
-    return np.stack([np.gradient(points, axis=axis)[where] for axis in range(3)], axis=-1) @ np.linalg.inv(affine[:3, :3])
+    return np.stack([np.gradient(points, axis=axis)[where] for axis in range(3)], axis=-1) @ np.linalg.inv(
+        affine[:3, :3]
+    )
 
 
 def warp_tensors(tensors: Volume, points: np.ndarray, affine: np.ndarray) -> Volume:

@@ -7,6 +7,7 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from tractlens.io.volumes import Volume, read_scalar_volume
 from tractlens.jobs.base import Job, LongJob
 from tractlens.jobs.errors import TractLensError
 from tractlens.jobs.events import Listener
@@ -16,6 +17,7 @@ from tractlens.jobs.run import SIMULATED_MARKER, Run
 from tractlens.jobs.viewing import Demo, Show
 from tractlens.report.page import Page
 from tractlens.simulate.tables import mark_simulated
+from tractlens.tensors.grids import coarsened
 
 
 def packaged_file(package: str, *parts: str) -> Path:
@@ -75,6 +77,15 @@ class Tour:
         self.folder.claim(f"{name}/{SIMULATED_MARKER}")
         mark_simulated(self.folder.path / name)
         return self.folder.path / name
+
+    def tissue(self, size: float) -> tuple[Volume, Volume]:
+        """The template's white and grey matter, from 0 to 1, on voxels of `size` mm."""
+        names = (f"mni_icbm152_{tissue}_tal_nlin_sym_09a_converted.nii.gz" for tissue in ("wm", "gm"))
+        maps = (
+            read_scalar_volume(packaged_file("nilearn", "datasets", "data", name), self.folder.warn) for name in names
+        )
+        white, grey = (coarsened(Volume(volume.data / volume.data.max(), volume.affine), size) for volume in maps)
+        return white, grey
 
     def t1(self) -> Path:
         """The MNI ICBM152 2009a template that nilearn ships."""

@@ -20,7 +20,10 @@ def smooth(values: np.ndarray, fwhm: np.ndarray) -> np.ndarray:
 
 
 def clusters(significant: np.ndarray, fewest: float) -> Iterator[tuple[np.ndarray, ...]]:
-    """The voxel indices of each cluster of one sign with at least `fewest` voxels, from a t map that is zero elsewhere."""
+    """The voxel indices of each cluster of one sign with at least `fewest` voxels, from a t map that is zero
+    elsewhere."""
     for sign in (1, -1):
         labels = ndimage.label(sign * significant > 0, _EIGHTEEN)[0]
-        yield from (index for index in ndimage.value_indices(labels, ignore_value=0).values() if len(index[0]) >= fewest)
+        yield from (
+            index for index in ndimage.value_indices(labels, ignore_value=0).values() if len(index[0]) >= fewest
+        )

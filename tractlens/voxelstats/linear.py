@@ -32,7 +32,8 @@ def _t_values(products: np.ndarray, total: np.ndarray, floor: float, freedom: in
 
 
 class LinearModel:
-    """values: (n, V) float32, which it overwrites with their residuals from the covariates. x: (n,). covariates: (n, C).
+    """values: (n, V) float32, which it overwrites with their residuals from the covariates. x: (n,). covariates: (n,
+    C).
 
     `floor` adds that share of the largest residual variance to every voxel's, as SPM does (Ridgway et al. 2012), so
     that a voxel with almost no signal cannot reach a large t.
@@ -52,7 +53,9 @@ class LinearModel:
             block = values[:, part] - values[:, part].mean(axis=0, dtype=np.float64)
             block -= others @ (others.T @ block)
             total = (block**2).sum(axis=0)
-            block[:, total <= 1e-11 * (values[:, part].astype(np.float64) ** 2).sum(axis=0)] = 0  # only rounding is left
+            block[:, total <= 1e-11 * (values[:, part].astype(np.float64) ** 2).sum(axis=0)] = (
+                0  # only rounding is left
+            )
             values[:, part], self._total[part] = block, (block**2).sum(axis=0)
             largest = max(largest, (self._total[part] - (self._design[:, 0] @ block) ** 2).max())
         self._floor = floor * largest / self.freedom
@@ -78,4 +81,6 @@ class LinearModel:
         """(V,) residuals of the full model for each of these subjects, over their voxel's standard error."""
         effect = self._design[:, 0] @ self.values
         spread = np.sqrt(np.maximum(self._total - effect**2, 0) / self.freedom)
-        return ((self.values[row] - self._design[row, 0] * effect) / np.where(spread > 0, spread, np.nan) for row in rows)
+        return (
+            (self.values[row] - self._design[row, 0] * effect) / np.where(spread > 0, spread, np.nan) for row in rows
+        )

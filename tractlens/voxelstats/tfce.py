@@ -18,7 +18,9 @@ def neighbours_of(mask: np.ndarray) -> np.ndarray:
     """(V, 6) positions among the mask's voxels of each one's face neighbours; −1 where there is none."""
     index = np.full(np.add(mask.shape, 2), -1, np.int32)
     index[1:-1, 1:-1, 1:-1][mask] = np.arange(mask.sum())
-    return np.column_stack([np.roll(index, step, axis)[1:-1, 1:-1, 1:-1][mask] for axis in range(3) for step in (1, -1)])
+    return np.column_stack(
+        [np.roll(index, step, axis)[1:-1, 1:-1, 1:-1][mask] for axis in range(3) for step in (1, -1)]
+    )
 
 
 @njit(cache=True)
@@ -32,9 +34,9 @@ def tfce(t: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
     starts = np.zeros(_STEPS + 2, np.int64)
     starts[1:] = np.cumsum(np.bincount(_STEPS - level, minlength=_STEPS + 1))
     order = np.empty(count, np.int64)
-    for v in range(count):
-        order[starts[_STEPS - level[v]]] = v
-        starts[_STEPS - level[v]] += 1
+    for at in range(count):
+        order[starts[_STEPS - level[at]]] = at
+        starts[_STEPS - level[at]] += 1
     below = np.cumsum((np.arange(_STEPS + 1) * top / _STEPS) ** 2)  # Σ h² over the heights up to each
     parent, size, since = np.full(count, -1), np.ones(count, np.int64), level.copy()
     for v in order:
@@ -54,11 +56,10 @@ def tfce(t: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
                 small, root = (root, np.int64(other)) if size[other] >= size[root] else (np.int64(other), root)
                 parent[small], gain[small], size[root] = root, gain[small] - gain[root], size[root] + size[small]
     scores = np.zeros(count)
-    for v in range(count):
-        if parent[v] >= 0:
-            node, total = v, gain[v]
-            while parent[node] != node:
-                node = parent[node]
-                total += gain[node]
-            scores[v] = math.copysign(total + math.sqrt(size[node]) * below[since[node]], t[v])
+    for v in order[: starts[_STEPS - 1]]:
+        node, total = v, gain[v]
+        while parent[node] != node:
+            node = parent[node]
+            total += gain[node]
+        scores[v] = math.copysign(total + math.sqrt(size[node]) * below[since[node]], t[v])
     return scores

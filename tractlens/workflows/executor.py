@@ -111,6 +111,12 @@ def _on_cluster(
             raise TractLensError(_DIED) from None
 
 
+def worker_count(job: LongJob, units: int, heavy: bool, threads: int = 1, most: int = 1024) -> int:
+    from joblib import cpu_count
+
+    return max(1, min(units, job.workers or (min(cpu_count() // threads, most) if heavy else 1)))
+
+
 def run_units(
     folder: RunFolder,
     stage: str,
@@ -120,20 +126,20 @@ def run_units(
     total: int,
     heavy: bool,
     threads: int = 1,
+    most: int = 1024,
 ) -> list[Result]:
     """Results of `function` on each unit, in order of finishing. `total` includes units that were done earlier.
 
-    `heavy` says whether the work would repay starting processes, where the job leaves that open.
+    `heavy` says whether the work would repay starting processes, and `most` how many fit into memory, where the job
+    leaves their number open.
     """
-    from joblib import cpu_count
-
     job = folder.job
     assert isinstance(job, LongJob)
     done = total - len(units)
     if done:
         folder.info(f"{stage}: {done} of {total} were finished earlier.")
     folder.progress(stage, done, total)
-    workers = min(len(units), job.workers or (cpu_count() // threads if heavy else 1))
+    workers = worker_count(job, len(units), heavy, threads, most)
     stream: Any
     if job.scheduler and units:
         stream = _on_cluster(function, units, threads, job.scheduler, folder.space.stop.check)

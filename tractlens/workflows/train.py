@@ -18,7 +18,7 @@ from tractlens.learning.evidence import Evidence
 from tractlens.learning.recipes import CLOSED_FORM
 from tractlens.report.train import headline, train_page
 from tractlens.workflows.executor import run_units
-from tractlens.workflows.train_evidence import gather_evidence
+from tractlens.workflows.train_evidence import PREDICTION_COLUMNS, gather_evidence, write_evidence
 from tractlens.workflows.train_fold import FoldUnit, fit_fold
 from tractlens.workflows.train_inputs import make_folds, make_variants, read_cohort
 from tractlens.workflows.trained import COHORT, Variant
@@ -46,50 +46,6 @@ def _comparisons(evidence: list[Evidence]) -> Iterator[list[Any]]:
         for metric in (metric for metric in own[0].values if metric in ("r", "auc", "mae")):
             for test, a, b, statistic, p in paper_tests(np.array([entry.values[metric] for entry in own]), metric):
                 yield [target, metric, test, *("" if i is None else own[i].model for i in (a, b)), statistic, p]
-
-
-def _write_evidence(folder: RunFolder, evidence: list[Evidence]) -> None:
-    rows = [(entry, metric, entry.summary(metric)) for entry in evidence for metric in entry.values]
-    write_result(
-        folder,
-        "metrics.csv",
-        ("model", "target", "metric", "mean", "sd"),
-        ((entry.model, entry.target, metric, *summary[:2]) for entry, metric, summary in rows),
-    )
-    write_result(
-        folder,
-        "evidence.csv",
-        (
-            "model",
-            "target",
-            "metric",
-            "subjects",
-            "mean",
-            "ci_low",
-            "ci_high",
-            "p",
-            "p_holm",
-            "p_method",
-            "p_beats_ridge",
-        ),
-        (
-            (
-                entry.model,
-                entry.target,
-                metric,
-                entry.subjects,
-                mean,
-                low,
-                high,
-                *(
-                    (entry.p, entry.p_holm, entry.p_method, entry.p_beats_ridge)
-                    if metric == entry.metric
-                    else [None] * 4
-                ),
-            )
-            for entry, metric, (mean, _, low, high) in rows
-        ),
-    )
 
 
 def _by_measure(evidence: list[Evidence], variants: list[Variant]) -> tuple[list[str], list[list[Any]]]:
@@ -158,10 +114,10 @@ def run(job: Train, folder: RunFolder) -> None:
     write_result(
         folder,
         "predictions.csv",
-        ("subject", "target", "model", "repeat", "fold", "observed", "predicted"),
+        PREDICTION_COLUMNS,
         _prediction_rows(cohort, folds, predicted),
     )
-    _write_evidence(folder, evidence)
+    write_evidence(folder, evidence)
     if losses:
         write_result(folder, "losses.csv", ("model", "repeat", "fold", "epoch", "training", "validation"), losses)
     comparisons = list(_comparisons(evidence)) if job.preset == "paper" and not job.each_measure else []

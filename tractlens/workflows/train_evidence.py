@@ -6,16 +6,19 @@ import math
 
 import numpy as np
 
+from tractlens.io.tables import write_result
 from tractlens.jobs.folder import RunFolder
 from tractlens.jobs.learning import Train
-from tractlens.learning.chance import bound_p, conclusive, fold_z, holm
+from tractlens.learning.chance import bound_p, conclusive, holm
 from tractlens.learning.cohort import Cohort
-from tractlens.learning.evidence import Evidence
-from tractlens.learning.metrics import p_better, score
+from tractlens.learning.evidence import Evidence, fold_scores
+from tractlens.learning.metrics import p_better
 from tractlens.learning.recipes import CLOSED_FORM
 from tractlens.workflows.executor import run_units
 from tractlens.workflows.train_fold import ChanceUnit, refit_on_shuffles
 from tractlens.workflows.trained import Variant
+
+PREDICTION_COLUMNS = ("subject", "target", "model", "repeat", "fold", "observed", "predicted")
 
 
 def _refits(job: Train, variant: Variant, cohort: Cohort) -> int:
@@ -30,14 +33,10 @@ def _refits(job: Train, variant: Variant, cohort: Cohort) -> int:
 
 
 def _from_folds(variant: Variant, cohort: Cohort, target: int, folds: np.ndarray, predicted: np.ndarray) -> Evidence:
-    y, seen = cohort.y[:, target], variant.seen(cohort)
-    scores, z = [], []
-    for repeat, fold in np.ndindex(len(folds), folds.max() + 1):
-        rows = np.flatnonzero((folds[repeat] == fold) & ~np.isnan(y))
-        guess = predicted[repeat, rows, target]
-        scores.append(score(y[rows], guess, cohort.binary[target], float(np.nanvar(y))))
-        z.append(fold_z(y[rows, None], guess[:, None], cohort.groups[rows], seen.design[rows])[0])
-    values = {metric: np.array([entry[metric] for entry in scores]) for metric in scores[0]}
+    y = cohort.y[:, target]
+    values, z = fold_scores(
+        y, predicted[..., target], folds, cohort.binary[target], cohort.groups, variant.seen(cohort).design
+    )
     return Evidence(
         variant.name,
         cohort.targets[target].name,
@@ -89,3 +88,19 @@ def gather_evidence(
             baseline = found[variant.baseline, target] if variant.baseline else None
             entry.p_beats_ridge = p_better(entry.main, baseline.main, entry.folds) if baseline else math.nan
     return list(found.values())
+
+
+def write_evidence(folder: RunFolder, evidence: list[Evidence]) -> None:
+    metrics, rows = [], []
+    for entry in evidence:
+        for metric in entry.values:
+            mean, sd, low, high = entry.summary(metric)
+            tests = (
+                (entry.p, entry.p_holm, entry.p_method, entry.p_beats_ridge) if metric == entry.metric else [None] * 4
+            )
+            metrics.append((entry.model, entry.target, metric, mean, sd))
+            rows.append((entry.model, entry.target, metric, entry.subjects, mean, low, high, *tests))
+    keys = ("model", "target", "metric")
+    write_result(folder, "metrics.csv", (*keys, "mean", "sd"), metrics)
+    columns = (*keys, "subjects", "mean", "ci_low", "ci_high", "p", "p_holm", "p_method", "p_beats_ridge")
+    write_result(folder, "evidence.csv", columns, rows)

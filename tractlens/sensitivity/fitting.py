@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +9,12 @@ from typing import Any
 import numpy as np
 import torch
 
-from tractlens.diktiometry.augment import SHIFT, TURN, flipped, turned
-from tractlens.diktiometry.gate import fit_gate
-from tractlens.diktiometry.network import TensorNetwork
-from tractlens.diktiometry.protocol import Protocol
 from tractlens.learning.training import Examples, Watch, seeded_torch, train_network
+from tractlens.sensitivity.augment import SHIFT, TURN, turned
+from tractlens.sensitivity.gate import fit_gates
+from tractlens.sensitivity.network import Front, TensorNetwork
+from tractlens.sensitivity.protocol import PAPER_SHAPE, Protocol
+from tractlens.sensitivity.space import flipped
 from tractlens.tensors.metrics import shape_metrics
 from tractlens.tensors.warping import has_tensor
 
@@ -71,16 +71,16 @@ class Fitted:
         return cls(about["size"], network, about["centre"], about["spread"])
 
 
-def _front(scans: Scans, impute: bool, check: Callable[[], None]) -> tuple[np.ndarray, np.ndarray]:
-    """A gated network's centre (I, J, K, 6), the mean of the controls or of the lower scores, and its gain (I, J, K)."""
+def _fit_front(front: Front, scans: Scans, check: Callable[[], None]) -> None:
+    """Its centre is the mean of the controls, or of the lowest third of the scores."""
     low = scans.y == 0 if scans.binary else scans.y <= np.quantile(scans.y, 1 / 3)
-    total, seen = np.zeros((2, *scans.load(0).shape)), np.zeros((2, *scans.load(0).shape[:3]))
+    total, seen = np.zeros(scans.load(0).shape), np.zeros((2, *front.scale.shape[1:]))
     for index, is_low in enumerate(low.astype(int)):
         tensors = scans.load(index)
-        total[is_low] += tensors
+        total += tensors * is_low
         seen[is_low] += has_tensor(tensors)
     mask = (seen.sum(axis=0) >= len(low) / 2) & (seen[1] > 0)
-    centre = (total[1] / np.maximum(seen[1] if impute else low.sum(), 1)[..., None]).astype(np.float32)
+    centre = (total / np.maximum(seen[1] if front.impute else low.sum(), 1)[..., None]).astype(np.float32)
     usual = shape_metrics(centre[mask])[0]
     level = np.maximum(usual[0], np.median(usual[0]))  # so that a change is relative, and fluid is not the loudest
     _, person, counts = np.unique(scans.person, return_inverse=True, return_counts=True)
@@ -88,54 +88,57 @@ def _front(scans: Scans, impute: bool, check: Callable[[], None]) -> tuple[np.nd
     for index, row in enumerate(person):
         check()
         metrics = shape_metrics(tensors := scans.load(index)[mask])[0]
-        metrics = np.where(has_tensor(tensors), metrics, usual) if impute else metrics
-        features[:, row] += np.array([metrics[0] / level, np.minimum(metrics[2], 1), metrics[3] * usual[2]]) / counts[row]
-    gain = fit_gate(features, np.bincount(person, scans.y) / counts, mask)
-    gain[mask] /= level
-    return centre, gain
+        metrics = np.where(has_tensor(tensors), metrics, usual) if front.impute else metrics
+        features[:, row] += (
+            np.array([metrics[0] / level, np.minimum(metrics[2], 1), metrics[3] * usual[2]]) / counts[row]
+        )
+    front.centre.numpy()[:] = np.moveaxis(centre, 3, 0)
+    front.scale.numpy()[0, mask] = 1 / level
+    front.gate.numpy()[:, mask] = fit_gates(features, np.bincount(person, scans.y) / counts, mask)
 
 
-def _calibrate(network: TensorNetwork, scans: Scans) -> None:
-    """Scale the gain so that what reaches the dense layers has a length of about 10, however much of it is open."""
-    lengths: list[float] = []
-    hook = network.convolutions.register_forward_hook(lambda _module, _input, out: lengths.append(out.norm().item()))
-    with torch.no_grad():
-        for index in np.unique(np.linspace(0, len(scans.y) - 1, 16).astype(int)):
-            network(_batch([torch.from_numpy(scans.load(index))]))
-        network.gain *= 10 / max(float(np.mean(lengths)), 1e-12)
-    hook.remove()
+def _through_front(front: Front, scans: Scans, check: Callable[[], None]) -> torch.Tensor:
+    """Fit the front, and return every scan after it. Its gates are scaled so that these have a length of about 10."""
+    _fit_front(front, scans, check)
+    inputs = torch.cat([front(_batch([torch.from_numpy(scans.load(row))])) for row in range(len(scans.y))])
+    factor = 10 / max(inputs.flatten(1).norm(dim=1).mean().item(), 1e-12)
+    front.gate *= factor
+    return (inputs * factor).contiguous(memory_format=torch.channels_last_3d)
+
+
+def _augmented(scans: Scans, row: int, move: bool, rng: np.random.Generator) -> torch.Tensor:
+    tensors = scans.load(row)
+    volume = torch.from_numpy(
+        flipped(tensors, scans.midline[row]) if scans.midline[row] >= 0 and rng.random() < 0.5 else tensors
+    )
+    if not move:
+        return volume
+    shift = rng.uniform(-1, 1, 2) * min(SHIFT, SHIFT * len(tensors) / PAPER_SHAPE[0])
+    return turned(volume.permute(3, 0, 1, 2), rng.uniform(-TURN, TURN), shift).permute(1, 2, 3, 0)
 
 
 def fit(scans: Scans, protocol: Protocol, seed: int, watch: Watch, check: Callable[[], None]) -> Fitted:
     """It is handed no other scans, so nothing that it fits can see a test subject."""
-    rng, shape = np.random.default_rng(seed), scans.load(0).shape[:3]
+    rng, shape, device = np.random.default_rng(seed), scans.load(0).shape[:3], protocol.device
     centre, spread = (0.0, 1.0) if scans.binary else (float(scans.y.mean()), float(scans.y.std()))
+    with seeded_torch(seed, device, protocol.threads):
+        network = TensorNetwork(**protocol.size(shape))
+        if network.front:
+            network.trunk.start_transparent()
+            ready = _through_front(network.front, scans, check)
 
-    def one(row: int, training: bool) -> torch.Tensor:
-        tensors = scans.load(row)
-        if training and protocol.mirror and scans.midline[row] >= 0 and rng.random() < 0.5:
-            tensors = flipped(tensors, scans.midline[row])
-        volume = torch.from_numpy(tensors)
-        if training and protocol.move:
-            shift = rng.uniform(-1, 1, 2) * min(SHIFT, shape[0] / 9.6)
-            volume = turned(volume.permute(3, 0, 1, 2), rng.uniform(-TURN, TURN), shift).permute(1, 2, 3, 0)
-        return volume
+        def inputs(rows: np.ndarray, _training: bool) -> torch.Tensor:
+            if network.front:
+                return ready[rows].to(device)
+            return _batch([_augmented(scans, row, not protocol.registered, rng) for row in rows]).to(device)
 
-    examples = Examples(
-        lambda rows, training: _batch([one(row, training) for row in rows]).to(protocol.device),
-        torch.tensor((scans.y[:, None] - centre) / spread, dtype=torch.float32, device=protocol.device),
-        torch.tensor([scans.binary], device=protocol.device),
-        np.arange(len(scans.y)),
-        np.arange(0),
-        at_once=max(1, (16_000_000 if protocol.device == "cuda" else 400_000) // math.prod(shape)),
-    )
-    with seeded_torch(seed, protocol.device, protocol.threads):
-        size = protocol.size(shape)
-        network = TensorNetwork(**size)
-        if network.gated:
-            middle, gain = _front(scans, network.impute, check)
-            network.centre.copy_(torch.from_numpy(middle).permute(3, 0, 1, 2))
-            network.gain.copy_(torch.from_numpy(gain))
-            _calibrate(network, scans)
-        train_network(network.to(protocol.device), examples, protocol.schedule(len(scans.y)), rng, watch, check)
-    return Fitted(size, network, centre, spread)
+        examples = Examples(
+            inputs,
+            torch.tensor((scans.y[:, None] - centre) / spread, dtype=torch.float32, device=device),
+            torch.tensor([scans.binary], device=device),
+            np.arange(len(scans.y)),
+            np.arange(0),
+            protocol.at_once(shape),
+        )
+        train_network(network.to(device).trunk, examples, protocol.schedule(len(scans.y)), rng, watch, check)
+    return Fitted(protocol.size(shape), network, centre, spread)

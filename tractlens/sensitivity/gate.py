@@ -12,8 +12,9 @@ import numpy as np
 from scipy import ndimage, stats
 from scipy.special import expit, logit
 
-_SCALES = (0.7, 1.6)  # voxels
+_NEAR, SURROUND = 0.7, 2.0  # voxels; standard deviations of two blurs
 _COMPONENTS = 8
+_DOUBT = 2.0  # taken off every log odds, because a dozen maps are searched
 
 
 def _z(effect: np.ndarray, residuals: np.ndarray, freedom: float) -> np.ndarray:
@@ -35,7 +36,7 @@ def _log_odds(z: np.ndarray) -> np.ndarray:
 
 
 def _evidence(values: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """(V,) log odds from centred (n, V) values, which it overwrites, and a centred unit target."""
+    """(V,) gains from centred (n, V) values, which it overwrites, and a centred unit target: the expected z."""
     n, effect = len(y), y @ values
     second = _pairs(values, y)
     values -= np.outer(y, effect).astype(np.float32)
@@ -47,33 +48,44 @@ def _evidence(values: np.ndarray, y: np.ndarray) -> np.ndarray:
     values -= (values @ loadings.T) @ loadings
     adjusted = _z(effect - (loadings @ effect) @ loadings, values, n - 2 - shared)
     adjusted /= max(1.0, 1.4826 * np.median(np.abs(adjusted)))
-    return np.maximum.reduce([_log_odds(alone), _log_odds(adjusted), second])
+    return np.maximum.reduce([*(expit(_log_odds(z) - _DOUBT) * np.abs(z) for z in (alone, adjusted)), second])
 
 
 def _pairs(values: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """(V,) log odds that a voxel is in one of two leading patterns whose product follows the target."""
+    """(V,) gains for the two leading patterns whose product follows the target best."""
     count = min(_COMPONENTS, len(y) // 4)
     scores = np.linalg.eigh(values @ values.T)[1][:, -count:]
     pairs = list(combinations_with_replacement(range(count), 2))
     z = [np.corrcoef(stats.rankdata(scores[:, a] * scores[:, b]), y)[0, 1] * np.sqrt(len(y)) for a, b in pairs]
     best = int(np.nanargmax(np.abs(z)))
     reach = ((scores[:, list(pairs[best])].T.astype(np.float32) @ values) ** 2).sum(axis=0)
-    return np.log(expit(0.45 * z[best] ** 2 - np.log(100 * len(pairs))) * reach / (reach.max() + 1e-30) + 1e-30) + 3
+    return expit(0.45 * z[best] ** 2 - np.log(20 * len(pairs)) - _DOUBT) * abs(z[best]) * reach / (reach.max() + 1e-30)
 
 
-def fit_gate(features: np.ndarray, y: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """(I, J, K) gains from 0 to 1. features: (F, n, V) in the voxels of `mask`, on one scale each. y: (n,)."""
+def _blur(values: np.ndarray, mask: np.ndarray, sigma: float) -> np.ndarray:
+    """(n, V) values in the voxels of `mask`, each averaged with its neighbours there."""
+    volume, blurred = mask.astype(np.float32), np.empty_like(values)
+    weight = ndimage.gaussian_filter(volume, sigma, mode="constant", truncate=3)[mask]
+    for row, subject in zip(blurred, values, strict=True):
+        volume[mask] = subject
+        row[:] = ndimage.gaussian_filter(volume, sigma, mode="constant", truncate=3)[mask] / weight
+    return blurred
+
+
+def fit_gates(features: np.ndarray, y: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """(2, V) gains of at most 1: for a voxel's deviation, and for its contrast with its surroundings.
+
+    features: (F, n, V) in the voxels of `mask`. y: (n,).
+    """
     y = ((y - y.mean()) / np.linalg.norm(y - y.mean())).astype(np.float32)
-    odds, volume = np.full(features.shape[2], -np.inf), np.zeros(mask.shape, np.float32)
+    gains = np.zeros((2, features.shape[2]), np.float32)
     for channel in features:
-        mean = channel.mean(axis=0)
-        for scale in _SCALES:
-            values = np.empty_like(channel)
-            for row, subject in zip(values, channel, strict=True):
-                volume[mask] = subject - mean
-                row[:] = ndimage.gaussian_filter(volume, scale, mode="constant", truncate=3)[mask]
-            if values.any():
-                odds = np.maximum(odds, _evidence(values, y))
-    volume[mask] = expit(odds - 3)
-    gate = ndimage.gaussian_filter(volume, 0.7, mode="constant") * mask
-    return gate / max(gate.max(), 1e-30)
+        centred = channel - channel.mean(axis=0)
+        if centred.std() < 1e-5:  # only rounding varies
+            continue
+        near, wide = _blur(centred, mask, _NEAR), _blur(centred, mask, SURROUND)
+        for row, values in ((1, near - wide), (0, near), (0, wide)):
+            spread = values.std(axis=0)
+            gains[row] += _evidence(values, y) / np.sqrt(spread**2 + np.median(spread) ** 2 + 1e-12)
+    gains = _blur(gains, mask, _NEAR)
+    return gains / max(gains.max(), 1e-30)

@@ -1,4 +1,4 @@
-"""The paper's augmentation: mirrors, and turns and shifts in the axial plane. The tensors turn with the grid."""
+"""The paper's augmentation: turns and shifts in the axial plane. The tensors turn with the grid."""
 
 from __future__ import annotations
 
@@ -10,14 +10,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from tractlens.io.frames import rotation_of_six
-from tractlens.tensors.warping import MIRROR, mirrored
 
 TURN, SHIFT = math.radians(17), 10.0  # at most; radians and voxels
-
-
-def flipped(tensors: np.ndarray, twice_midline: int) -> np.ndarray:
-    """(I, J, K, 6) tensors in the grid's axes, with left and right exchanged."""
-    return mirrored(tensors, twice_midline) * MIRROR
 
 
 def turned(tensors: Tensor, angle: float, shift: np.ndarray) -> Tensor:
@@ -28,6 +22,8 @@ def turned(tensors: Tensor, angle: float, shift: np.ndarray) -> Tensor:
     # grid_sample wants (y, x), from −1 to 1. The slices are its batch.
     theta = np.column_stack([(back * half / half[:, None])[::-1, ::-1], (-back @ shift / half)[::-1]])
     slices = tensors.permute(3, 0, 1, 2)
-    grid = functional.affine_grid(torch.tensor(theta[None], dtype=slices.dtype), [1, *slices.shape[1:]], align_corners=False)
+    grid = functional.affine_grid(
+        torch.tensor(theta[None], dtype=slices.dtype), [1, *slices.shape[1:]], align_corners=False
+    )
     moved = functional.grid_sample(slices, grid.expand(len(slices), -1, -1, -1), align_corners=False)
     return (moved.permute(2, 3, 0, 1) @ torch.tensor(rotation_of_six(rotation), dtype=moved.dtype)).permute(3, 0, 1, 2)

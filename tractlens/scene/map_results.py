@@ -1,0 +1,196 @@
+"""Results that are maps: tensor metrics, and the sensitivity and statistics of diktiometry."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from tractlens.io.cohort import find_one_subject
+from tractlens.io.streamlines import Streamlines
+from tractlens.io.volumes import Volume, read_scalar_volume
+from tractlens.jobs.errors import InputError
+from tractlens.jobs.volumes import METRICS
+from tractlens.report.slices import peak_of, upper
+from tractlens.scene.nodes import nodes_of
+from tractlens.scene.overlay import Overlay, add_outline
+from tractlens.scene.result import Control, Listing, Result
+from tractlens.scene.tracts import Clusters
+from tractlens.scene.views import bounds_of, frame, jump_to, lies_in, set_layers
+from tractlens.tracts.sampling import inside
+from tractlens.workflows.notes import Notes
+from tractlens.workflows.subject_clusters import read_clusters
+
+BOTH, NETWORK, ORDINARY = "diktiometry beside ordinary analysis", "diktiometry", "ordinary analysis"
+
+
+class MapResult(Result):
+    """One of a run's maps at a time, above a threshold. `anatomy` is the map shown where there is no T1."""
+
+    takes_tracts = True
+    two_sided: ClassVar[bool] = False
+    anatomy: ClassVar[str] = "fa"
+    maps: ClassVar[tuple[str, ...]] = ("fa", "md", "anisotropy", "planarity")
+
+    def read(self, name: str) -> Volume:
+        assert self.run
+        if name not in self._read:
+            self._read[name] = read_scalar_volume(self.run.file(f"{name}.nii.gz"), self.note)
+        return self._read[name]
+
+    def _lines(self, space: Volume) -> Streamlines | None:
+        if not (tracts := self.request.tracts):
+            return None
+        if isinstance(tracts, Path):
+            bundles = read_clusters(find_one_subject(tracts, self.note), bool, Notes(), lambda *_: None)
+        lines = Clusters.gather(bundles if isinstance(tracts, Path) else tracts(bool), self.request.max_lines).lines
+        if not len(lines) or inside(space, lines.points).mean() < 0.1:
+            raise InputError("--tracts", "they barely overlap the maps", "Give tracts in the maps' space.")
+        return lines
+
+    def load(self) -> None:
+        self._read: dict[str, Volume] = {}
+        self.color_by, self.threshold, anatomy = self.maps[0], 0.0, self.read(self.anatomy)
+        self.background = self.folder.image(self.label(Path(self.anatomy).name), anatomy)
+        self.outline = add_outline(self.folder, Volume(anatomy.data > 0, anatomy.affine))
+        self.overlay = Overlay(self.folder, self.two_sided, self._lines(anatomy))
+        self.start()
+
+    def start(self) -> None:
+        self.redraw({"color_by"})
+
+    def current(self) -> tuple[str, Volume]:
+        """The legend's title and the map."""
+        return self.color_by, self.read(self.color_by)
+
+    @property
+    def top(self) -> float:
+        data = self.current()[1].data
+        return (float(np.abs(data).max()) or 1.0) if self.two_sided else upper(data)
+
+    def first_threshold(self) -> float:
+        return 0.0
+
+    def controls(self) -> list[Control]:
+        return [
+            Control("color_by", "Metric", self.color_by, self.maps),
+            Control("threshold", "Threshold", self.threshold, maximum=self.top),
+        ]
+
+    def redraw(self, changed: set[str]) -> None:
+        if "threshold" not in changed:
+            self.threshold = self.first_threshold()
+        title, volume = self.current()
+        self.overlay.show(
+            self.label(title.replace("\n", " ")), self.label(title, "\n"), volume, self.top, self.threshold
+        )
+        set_layers(self.folder.scene, foreground=self.overlay.volume, label=None)
+
+    def frame(self, t1: Any = None) -> None:
+        low, high = bounds_of(self.outline)
+        volume = self.current()[1]
+        focus = peak_of(volume) if self.two_sided and volume.data.any() else (low + high) / 2
+        if t1 and not lies_in(t1, focus):
+            self.note(f"The maps lie outside {t1.GetName()}. The two are probably in different spaces.")
+        set_layers(self.folder.scene, background=t1 or self.background)
+        frame(self.folder.scene, low - 5, high + 5, focus)
+        self.redraw({"threshold"})
+
+
+class ScoreResult(MapResult):
+    """One person's sensitivity."""
+
+    two_sided, anatomy, maps = True, "maps/mean_fa", METRICS
+
+    def start(self) -> None:
+        self.add_tables("predictions")
+        super().start()
+
+    def current(self) -> tuple[str, Volume]:
+        return f"sensitivity\nto {self.color_by}", self.read(f"maps/{self.color_by}_sensitivity")
+
+    def first_threshold(self) -> float:
+        return 0.15 * self.top
+
+
+class DiktiometryResult(ScoreResult):
+    """Side by side, the yellow view turns axial and shows the ordinary analysis, and the others show diktiometry."""
+
+    def start(self) -> None:
+        assert self.run
+        self.title = f"Diktiometry of {self.run.summary['target']}"
+        self.add_tables("clusters", "evidence")
+        if "template.nii.gz" in self.run.record["files"]:
+            self.background = self.folder.image("Template", self.read("template"))
+        self.ordinary, self._clusters = Overlay(self.folder, True), self.listed("clusters", leave_out=("regions",))
+        found = [row[1] for row in self._clusters[1] if row[0] == "network"]
+        self.color_by = found[0] if found else "md"
+        self.analysis, self.map = BOTH, "significant" if found or not self.run.summary["supported"] else "sensitivity"
+        self.redraw(set())
+
+    def controls(self) -> list[Control]:
+        metric, threshold = super().controls()
+        return [
+            metric,
+            Control("analysis", "Analysis", self.analysis, (BOTH, NETWORK, ORDINARY)),
+            Control("map", "Map", self.map, ("significant", "t", "sensitivity")),
+            threshold,
+        ]
+
+    def _statistic(self, ordinary: bool) -> tuple[str, Volume]:
+        kind = "t" if self.map == "t" else "significant"
+        title = f"{ORDINARY if ordinary else NETWORK}\n{self.color_by}, t\n{'uncorrected' if kind == 't' else kind}"
+        return title, self.read(f"maps/{self.color_by}{'_vba' * ordinary}_{kind}")
+
+    def current(self) -> tuple[str, Volume]:
+        if self.map == "sensitivity" and self.analysis != ORDINARY:
+            return super().current()
+        return self._statistic(self.analysis == ORDINARY)
+
+    @property
+    def top(self) -> float:
+        """Two t maps share one scale."""
+        beside = (
+            np.abs(self._statistic(True)[1].data).max() if self.analysis == BOTH and self.map != "sensitivity" else 0
+        )
+        return max(super().top, float(beside))
+
+    def first_threshold(self) -> float:
+        if self.map == "sensitivity" and self.analysis != ORDINARY:
+            return super().first_threshold()
+        return min(3.0, self.top) if self.map == "t" else 0.0
+
+    def redraw(self, changed: set[str]) -> None:
+        super().redraw(changed)
+        title, volume = self._statistic(True)
+        scale = (float(np.abs(volume.data).max()) or 1, 0) if self.map == "sensitivity" else (self.top, self.threshold)
+        self.ordinary.show(self.label(title.replace("\n", " ")), title, volume, *scale)
+        self.ordinary.set_visible(False)  # it has one slice view, and nothing in 3D
+        for layers in nodes_of(self.folder.scene, "vtkMRMLSliceCompositeNode"):
+            if layers.GetLayoutName() == "Yellow" and self.analysis == BOTH:
+                layers.SetForegroundVolumeID(self.ordinary.volume.GetID())
+        self._turn_yellow(self.analysis == BOTH)
+
+    def _turn_yellow(self, axial: bool) -> None:
+        red, yellow = (self.folder.scene.GetSingletonNode(name, "vtkMRMLSliceNode") for name in ("Red", "Yellow"))
+        if red and yellow and axial:
+            yellow.GetSliceToRAS().DeepCopy(red.GetSliceToRAS())
+            yellow.UpdateMatrices()
+        elif yellow and yellow.GetOrientation() == "Axial":
+            yellow.SetOrientation("Sagittal")
+
+    def hide(self) -> None:
+        super().hide()
+        self._turn_yellow(False)
+
+    def listing(self) -> Listing:
+        return self._clusters
+
+    def pick(self, row: int | None) -> None:
+        if row is not None:
+            analysis, metric, _, _, *peak = self._clusters[1][row][:7]
+            own = ORDINARY if analysis == "vba" else NETWORK
+            if metric != self.color_by or self.analysis not in (BOTH, own):
+                self.adjust(color_by=metric, analysis=BOTH if self.analysis == BOTH else own)
+            jump_to(self.folder.scene, np.array(peak, float))

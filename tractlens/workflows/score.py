@@ -1,0 +1,91 @@
+"""The score job."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import expit
+
+from tractlens.io.participants import Scan
+from tractlens.io.tables import write_result
+from tractlens.io.volumes import write_map
+from tractlens.jobs.errors import InputError
+from tractlens.jobs.files import fingerprint
+from tractlens.jobs.folder import RunFolder
+from tractlens.jobs.run import open_run
+from tractlens.jobs.volumes import METRICS, Score
+from tractlens.learning.training import seeded_torch
+from tractlens.report.diktiometry import score_page
+from tractlens.sensitivity.space import Space, pooled
+from tractlens.tensors.warping import mirrored
+from tractlens.workflows.alignment import POOR
+from tractlens.workflows.diktiometry import TEMPLATE
+from tractlens.workflows.diktiometry_units import load_network
+from tractlens.workflows.executor import with_threads
+from tractlens.workflows.scans import Reading
+
+
+def run(job: Score, folder: RunFolder) -> None:
+    trained = open_run(job.run, "diktiometry")
+    summary, settings, space = trained.summary, trained.record["job"], Space.from_record(trained.summary["space"])
+    if job.side and not summary["sided"]:
+        raise InputError("--side", "the run's scans were not flipped to one side", "Leave it out.")
+    if (job.t1 or job.transform) and not settings["template"]:
+        raise InputError(
+            "--t1, --transform", "the run has no template to register to", "Give a scan on the run's grid."
+        )
+    reading = Reading(space, trained.file(TEMPLATE) if settings["template"] else None, job.layout, job.frame)
+    name, flip = job.tensor.name.split(".")[0], job.side == "left"
+    scan = Scan(name, job.tensor, job.side, job.t1, job.transform)
+    prepared, agreement = with_threads(
+        1, reading.prepare, scan, flip, lambda text: folder.warn(f"{job.tensor.name}: {text.rstrip('.')}.")
+    )
+    if agreement and agreement[1] < POOR:
+        folder.warn(
+            f"The scan is poorly aligned with the template (agreement {agreement[1]:.2f}), so do not trust its score."
+        )
+    if summary["sided"] and not job.side:
+        folder.warn(
+            "The run's patients were flipped to the right. If this person's side is the left, pass --side left."
+        )
+    if fingerprint(job.tensor) in trained.record["inputs"].values():
+        folder.warn(
+            "This scan was among the training scans, so its score is too good. The run's predictions.csv has its "
+            "fair one."
+        )
+    files, tensors = (
+        [trained.file(model) for model in summary["models"]],
+        pooled(prepared.tensors, summary["pooling"])[0],
+    )
+    outputs, gradient = [], np.zeros_like(tensors)
+    with seeded_torch(0, "cpu", 1):
+        for network in map(load_network, files):
+            outputs.append(network.output(tensors))
+            gradient += network.gradient(tensors) / len(files)
+            folder.progress("Scoring", len(outputs), len(files))
+    folder.begin({str(path): fingerprint(path) for path in (*scan.files, *files)})
+    link = expit if summary["positive"] else np.asarray
+    predicted, spread = float(link(np.mean(outputs))), float(np.std(link(outputs)))
+    write_result(
+        folder,
+        "predictions.csv",
+        ("subject", "target", "model", "predicted", "sd"),
+        [(name, summary["target"], "cnn", predicted, spread)],
+    )
+    found = [*prepared.sensitivities(gradient, summary["pooling"], settings["fa_holds"]), prepared.metrics()[2]]
+    maps = dict(zip([*(f"{metric}_sensitivity" for metric in METRICS), "mean_fa"], np.nan_to_num(found), strict=True))
+    if flip:  # back onto the person's own side
+        maps = {
+            key: mirrored(data, prepared.midline if space.midline is None else space.midline)
+            for key, data in maps.items()
+        }
+    for key, data in maps.items():
+        write_map(folder, f"maps/{key}.nii.gz", space.stored(data))
+    what = (
+        f"Probability that {summary['target']} is {summary['positive']}"
+        if summary["positive"]
+        else f"Predicted {summary['target']}"
+    )
+    headline = f"{what}: {predicted:.3g} (SD {spread:.2g} over {len(files)} networks)."
+    folder.summary.update(predicted=predicted, supported=summary["supported"], reason=summary["reason"])
+    folder.summary["headline"] = headline + f" NOT SUPPORTED: {summary['reason']}" * (not summary["supported"])
+    score_page(name, headline, folder.summary, space.grid, maps).write(folder)
