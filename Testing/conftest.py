@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import tractlens
+from Testing.helpers import image
+from Testing.scans import AFFINE, SPOT, write_study
 from tractlens.simulate.tables import CATEGORIES, TARGETS, plant, write_cohort
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
@@ -41,3 +43,17 @@ def study(tmp_path_factory):
     trained = tractlens.train(features=features, scores=scores, target=TARGETS, model="ridge", out=folder / "train")
     parcels = tractlens.parcellate(trained, category=CATEGORIES, parcels=4, splits=2, out=folder / "parcels")
     return {"planted": planted, "features": features, "scores": scores, "trained": trained, "parcels": parcels}
+
+
+@pytest.fixture(scope="session")
+def lesion_study(tmp_path_factory):
+    """A diktiometry run on simulated scans with a lesion. Its tests need the torch marker."""
+    folder = tmp_path_factory.mktemp("lesion")
+    (folder / "names.tsv").write_text("index\tname\n1\tRest\n7\t=Spot\n")
+    atlas = {
+        "labels": image(folder / "labels.nii", (1 + 6 * SPOT).astype(np.int16), AFFINE),
+        "label_names": folder / "names.tsv",
+    }
+    return tractlens.diktiometry(
+        **write_study(folder, "lesion", 24, np.random.default_rng(1)), **atlas, folds=4, repeats=1, epochs=15
+    )

@@ -5,8 +5,10 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import nibabel as nib
 import numpy as np
 import pandas as pd
+from scipy.spatial.transform import Rotation
 
 from tractlens.io.scores import Target
 from tractlens.io.streamlines import Streamlines
@@ -108,3 +110,30 @@ def cohort_of(x, y, binary=False, groups=None, design=None, columns=None):
         np.arange(len(x)) if groups is None else groups,
         np.zeros((len(x), 0)) if design is None else design,
     )
+
+
+def image(path, data, affine=None):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    nib.save(nib.Nifti1Image(data, np.eye(4) if affine is None else affine, dtype=data.dtype), path)
+    return path
+
+
+def voxels(path):
+    return np.asarray(nib.load(path).dataobj)
+
+
+def restored(data, affine, order, flips):
+    """The same voxels, stored with their axes in another order and some of them reversed."""
+    stored = nib.Nifti1Image(data, affine, dtype=data.dtype).as_reoriented(np.column_stack([order, flips]))
+    return np.asarray(stored.dataobj), stored.affine
+
+
+def rotation(*degrees, shift=(0, 0, 0)):
+    affine = np.eye(4)
+    affine[:3, :3], affine[:3, 3] = Rotation.from_euler("xyz", degrees, degrees=True).as_matrix(), shift
+    return affine
+
+
+def angles(first, second):
+    """Degrees between unit vectors, whatever their signs."""
+    return np.degrees(np.arccos(np.clip(np.abs((first * second).sum(axis=-1)), 0, 1)))

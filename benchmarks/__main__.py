@@ -10,7 +10,23 @@ from pathlib import Path
 
 from benchmarks.harness import Missing
 
-NAMES = ("measure", "networks", "study", "prediction", "parcels", "null_parcels", "hard_parcels")
+NAMES = (
+    "measure",
+    "networks",
+    "study",
+    "prediction",
+    "parcels",
+    "null_parcels",
+    "hard_parcels",
+    "volumes",
+    "registration",
+    "lesions",
+    "large_scans",
+    "cerebellum",
+    "tissue",
+    "clustering",
+    "scale",
+)
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""harder simulated cohorts, 20% explained; means of 3. Each cell is r / adjusted Rand index / times supported."""
+"""harder simulated cohorts, 20% explained; means of 2. Each cell is r / adjusted Rand index / times supported."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,11 +22,10 @@ def _cell(column: tuple[Found, ...]) -> str:
 
 
 def run(folder: Path) -> Iterator[Row]:
-    yield "Cohort", "`auto`", "`ridge`", "`transformer`", "Paper's recipe"
+    yield "Cohort", "`auto`", "`ridge`", "`transformer`"
     for name, hardship, confound in _CASES:
         rows = []
-        for seed in range(3):
+        for seed in range(2):
             trial = Trial(folder, 200 + seed, 0.2, **hardship)
             rows.append([trial.ours(model, confound=confound) for model in ("auto", "ridge", "transformer")])
-            rows[-1] += [] if confound else [trial.paper()]
-        yield name, *map(_cell, zip(*rows, strict=True)), *["has no such step"] * bool(confound)
+        yield name, *map(_cell, zip(*rows, strict=True))

@@ -28,7 +28,9 @@ def read_header(stream: IO[bytes], magic: bytes) -> Header:
             return dict(header)
         key, _, value = line.decode(errors="replace").partition(":")
         header[key.strip().lower()].append(value.strip())
-    raise ValueError("its header has no end")
+    if line or "file" not in header or header["file"][0].startswith(". "):
+        raise ValueError("its header has no end")
+    return dict(header)  # that of a .mih ends with its file
 
 
 def data_type(name: str) -> np.dtype:

@@ -29,7 +29,7 @@ def _maps(
 ) -> None:
     """A column for each metric and a row for each kind of map, cut through its own peak."""
     with panels(
-        page, f"{caption} Each slice passes through its map's peak. {SIDES}", 4 * len(rows), height=2.6
+        page, f"{caption} Each slice passes through its map's peak. {SIDES}", 4 * len(rows), height=2.9
     ) as axes:
         for ax, (kind, metric) in zip(axes, ((kind, metric) for kind in rows for metric in METRICS), strict=True):
             volume = Volume(maps[f"{metric}_{kind}"], grid.affine)
@@ -41,8 +41,8 @@ def _maps(
                     ax, volume, 0.15 * top * (kind == "sensitivity"), cmap="RdBu_r", vmin=-top, vmax=top
                 )
                 ax.figure.colorbar(image, ax=ax, shrink=0.7)
-            ax.set_title(f"{METRIC_TITLES[METRICS.index(metric)]}\n{plane.title if top else 'nothing'}")
-            ax.set_ylabel(rows[kind] if metric == METRICS[0] else "")
+            ax.set_title(f"{rows[kind]}\n{METRIC_TITLES[METRICS.index(metric)]}", size=9)
+            ax.set_xlabel(plane.title if top else "nothing")
 
 
 def _alignment(page: Page, tiles: list[Tile], registered: bool) -> None:

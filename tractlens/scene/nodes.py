@@ -185,7 +185,7 @@ class Folder:
         legend.SetLabelFormat("%s" if names else "%.3g")
         legend.SetSize(0.15, 0.5)
         legend.SetPosition(0.98, 0.5)
-        for text, size in ((legend.GetTitleTextProperty(), 15), (legend.GetLabelTextProperty(), 13)):
+        for text, size in ((legend.GetTitleTextProperty(), 12), (legend.GetLabelTextProperty(), 11)):
             text.SetFontSize(size)
             text.ShadowOff()
             text.SetFontFamilyToArial()

@@ -107,9 +107,10 @@ def _three_d(host: Host, view: _View) -> list[np.ndarray]:
     corners, (width, height) = _as_tubes(host), view.window.GetSize()
     legends = [node for node in nodes_of(host.scene, "vtkMRMLColorLegendDisplayNode") if node.GetVisibility()]
     for legend in legends:
-        legend.GetTitleTextProperty().SetFontSize(26)
-        legend.GetLabelTextProperty().SetFontSize(24)
-        legend.SetSize(0.2, 0.7)
+        legend.GetTitleTextProperty().SetFontSize(11)
+        legend.GetLabelTextProperty().SetFontSize(10)
+        legend.SetSize(0.2, 0.6)
+        legend.SetPosition(0.98, 0.3)
     camera, pictures = view.renderer.GetActiveCamera(), []
     camera.ParallelProjectionOn()
     extent = corners[1] - corners[0]

@@ -29,6 +29,12 @@ def packaged_file(package: str, *parts: str) -> Path:
     return path
 
 
+def tissue_files() -> list[Path]:
+    """The white and grey matter maps of the template that nilearn ships."""
+    names = (f"mni_icbm152_{tissue}_tal_nlin_sym_09a_converted.nii.gz" for tissue in ("wm", "gm"))
+    return [packaged_file("nilearn", "datasets", "data", name) for name in names]
+
+
 class _Step(Listener):
     """Passes a step's progress on. Its warnings stay in its own report."""
 
@@ -80,10 +86,7 @@ class Tour:
 
     def tissue(self, size: float) -> tuple[Volume, Volume]:
         """The template's white and grey matter, from 0 to 1, on voxels of `size` mm."""
-        names = (f"mni_icbm152_{tissue}_tal_nlin_sym_09a_converted.nii.gz" for tissue in ("wm", "gm"))
-        maps = (
-            read_scalar_volume(packaged_file("nilearn", "datasets", "data", name), self.folder.warn) for name in names
-        )
+        maps = (read_scalar_volume(path, self.folder.warn) for path in tissue_files())
         white, grey = (coarsened(Volume(volume.data / volume.data.max(), volume.affine), size) for volume in maps)
         return white, grey
 
