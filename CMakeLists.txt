@@ -24,6 +24,7 @@ slicerMacroBuildScriptedModule(
 add_subdirectory(FiberShapeFeatures)
 add_subdirectory(DeepParcellation)
 add_subdirectory(DiktiometryMaps)
+add_subdirectory(CerebellarAtlas)
 
 include(${Slicer_EXTENSION_GENERATE_CONFIG})
 include(${Slicer_EXTENSION_CPACK})

@@ -1,6 +1,7 @@
 """the parts of diktiometry, on all cores."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import nibabel
@@ -77,16 +78,9 @@ def _permutations(rng: np.random.Generator) -> Iterator[Row]:
 
     for method, count, more in (("max-t", 2000, {}), ("tfce", 60, {"tfce": True, "masker": masker})):
         ours(method, 19)
-        theirs = timed(lambda: permuted_ols(x[:, None], values, covariates, n_perm=count, n_jobs=1, verbose=0, **more))[
-            0
-        ]
-        yield faster(
-            f"{method}, {count} permutations of 80 maps of {mask.sum():,} voxels",
-            timed(lambda: ours(method, count))[0],
-            "nilearn",
-            theirs,
-            3,
-        )
+        theirs = timed(partial(permuted_ols, x[:, None], values, covariates, n_perm=count, verbose=0, **more))[0]
+        what = f"{method}, {count} permutations of 80 maps of {mask.sum():,} voxels"
+        yield faster(what, timed(partial(ours, method, count))[0], "nilearn", theirs, 3)
 
 
 def run(_folder: Path) -> Iterator[Row]:

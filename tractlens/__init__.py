@@ -3,7 +3,7 @@
 Each command is a function of the same name, whose keyword arguments are its flags. Each returns a `Run`.
 """
 
-from tractlens.api import apply, demo, diktiometry, measure, parcellate, predict, score, show, tensor, train
+from tractlens.api import apply, cerebellum, demo, diktiometry, measure, parcellate, predict, score, show, tensor, train
 from tractlens.jobs.errors import Cancelled, InputError, TractLensError
 from tractlens.jobs.run import Run, open_run
 from tractlens.jobs.version import VERSION
@@ -15,6 +15,7 @@ __all__ = [
     "Run",
     "TractLensError",
     "apply",
+    "cerebellum",
     "demo",
     "diktiometry",
     "measure",

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
 from tractlens.api.console import Console
 from tractlens.jobs.base import Job
+from tractlens.jobs.cerebellum import CerebellumParcellate, Connectome, Regions, Smsi, Surface
 from tractlens.jobs.execution import execute
 from tractlens.jobs.learning import Parcellate, Predict, Train
 from tractlens.jobs.measuring import Apply, Measure
@@ -15,7 +17,20 @@ from tractlens.jobs.run import Run
 from tractlens.jobs.viewing import Demo, Show
 from tractlens.jobs.volumes import Diktiometry, Score, Tensor
 
-JOBS: tuple[type[Job], ...] = (Measure, Train, Predict, Parcellate, Apply, Tensor, Diktiometry, Score, Show, Demo)
+_CEREBELLUM = (Smsi, CerebellumParcellate, Surface, Regions, Connectome)
+JOBS: tuple[type[Job], ...] = (
+    Measure,
+    Train,
+    Predict,
+    Parcellate,
+    Apply,
+    Tensor,
+    Diktiometry,
+    Score,
+    *_CEREBELLUM,
+    Show,
+    Demo,
+)
 
 
 def _function(job_type: type[Job]) -> Callable[..., Run]:
@@ -26,7 +41,7 @@ def _function(job_type: type[Job]) -> Callable[..., Run]:
     lines = [
         f"    {entry.name}: {entry.help}" + (f" In {entry.unit}." if entry.unit else "") for entry in job_type.options()
     ]
-    function.__name__ = function.__qualname__ = job_type.command.replace(" ", "_")
+    function.__name__ = function.__qualname__ = job_type.command.split()[-1]
     function.__doc__ = f"{job_type.__doc__}\n\nReturns the finished Run; raises InputError.\n\n" + "\n".join(lines)
     function.__dict__["__signature__"] = inspect.signature(job_type).replace(return_annotation=Run)
     return function
@@ -40,5 +55,6 @@ apply = _function(Apply)
 tensor = _function(Tensor)
 diktiometry = _function(Diktiometry)
 score = _function(Score)
+cerebellum = SimpleNamespace(**{function.__name__: function for function in map(_function, _CEREBELLUM)})
 show = _function(Show)
 demo = _function(Demo)

@@ -65,7 +65,7 @@ def runs(job_type: type[Job]) -> Callable[..., Any]:
 
     method.__doc__ = f"""{job_type.__doc__}
 
-    Takes what tractlens.{job_type.command.replace(" ", "_")} takes, with nodes in place of any path; `out` may be left
+    Takes what tractlens.{job_type.command.replace(" ", ".")} takes, with nodes in place of any path; `out` may be left
     out. `t1` and `tracts` say what to show the result on, and `subject` names tracts from the scene. Returns the
     Result, whose `nodes` are what was made; with wait=False, returns a Task at once."""
     return method

@@ -132,3 +132,10 @@ def find_one_subject(path: Path, note: Note, level: str = "clusters") -> Subject
     if len(subjects) > 1:
         raise InputError(path, f"it holds {len(subjects)} subjects", f"Give one, such as {path / subjects[0].name}.")
     return subjects[0]
+
+
+def tract_files(inputs: Sequence[Path], note: Note) -> list[Path]:
+    """These files, and those of the subject in each of these folders."""
+    return [
+        file for path in inputs for file in (find_one_subject(path, note).files.values() if path.is_dir() else [path])
+    ]

@@ -94,3 +94,33 @@ def _join_arrays(parts: list[tuple[dict[str, np.ndarray], int]]) -> dict[str, np
         )
         for name, shape in shapes.items()
     }
+
+
+@dataclass(frozen=True)
+class Batch:
+    """A piece of a tractogram: line i is `points[starts[i]:stops[i]]`, and may be empty. `done`: the share read so
+    far."""
+
+    points: np.ndarray
+    starts: np.ndarray
+    stops: np.ndarray
+    done: float = 1.0
+
+    @classmethod
+    def of(cls, lines: Streamlines) -> Batch:
+        return cls(lines.points, lines.offsets[:-1], lines.offsets[1:])
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def select(self, lines: np.ndarray) -> Streamlines:
+        counts = (self.stops - self.starts)[lines]
+        offsets = offsets_of(counts)
+        return Streamlines(
+            self.points[np.repeat(self.starts[lines] - offsets[:-1], counts) + np.arange(offsets[-1])], offsets
+        )
+
+    def picked(self, count: int, lines: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """(L, count, 3) of each line's own points, evenly by index, as whitematteranalysis picks them."""
+        step = ((self.stops - self.starts)[lines] - 1) / (count - 1)
+        return self.points[self.starts[lines, None] + np.rint(np.arange(count) * step[:, None]).astype(np.int64)]

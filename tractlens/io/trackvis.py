@@ -1,4 +1,4 @@
-"""TrackVis .trk and MRtrix .tck files, through nibabel."""
+"""TrackVis .trk files, through nibabel."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from nibabel.streamlines import TckFile, TrkFile
+from nibabel.streamlines import TrkFile
 
 from tractlens.io.limits import blocks, is_gzip
 from tractlens.io.streamlines import Streamlines, offsets_of
@@ -31,10 +31,10 @@ def from_sequences(lines: Any, per_point: Any, per_line: Any) -> Streamlines:
     )
 
 
-def _load(kind: Any, source: Any, note: Note) -> Any:
+def _load(source: Any, note: Note) -> Any:
     with warnings.catch_warnings(record=True) as assumptions:
         warnings.simplefilter("always")
-        loaded = kind.load(source)
+        loaded = TrkFile.load(source)
     for assumption in assumptions:
         if assumption.category.__module__.startswith("nibabel"):
             note(f"the header is incomplete, and nibabel's assumption was used: {assumption.message}")
@@ -63,13 +63,5 @@ def read_trk(path: Path, note: Note) -> Streamlines:
     content = b"".join(blocks(path)) if is_gzip(path) else path.read_bytes()
     if not _count_trk_lines(content):
         return Streamlines.from_lines([])
-    tractogram = _load(TrkFile, io.BytesIO(content), note).tractogram
+    tractogram = _load(io.BytesIO(content), note).tractogram
     return from_sequences(tractogram.streamlines, tractogram.data_per_point, tractogram.data_per_streamline)
-
-
-def read_tck(path: Path, note: Note) -> Streamlines:
-    loaded = _load(TckFile, str(path), note)
-    promised = int(loaded.header.get("count", 0))
-    if promised > len(loaded.streamlines):
-        note("the header counts more streamlines than the file has; the others have no points, or are lost")
-    return from_sequences(loaded.streamlines, {}, {})

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import importlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from tractlens.io.limits import MAX_COORDINATE, refusing_damage
-from tractlens.io.streamlines import Streamlines
+from tractlens.io.streamlines import Batch, Streamlines
+from tractlens.io.tck import tck_batches
 from tractlens.jobs.errors import InputError, MissingPackage
 from tractlens.jobs.events import Note
 from tractlens.jobs.files import require_file
@@ -19,7 +22,7 @@ _READERS = {
     ".vtk": ("vtk_tracts", "read_vtk"),
     ".trk": ("trackvis", "read_trk"),
     ".trk.gz": ("trackvis", "read_trk"),
-    ".tck": ("trackvis", "read_tck"),
+    ".tck": ("tck", "read_tck"),
     ".trx": ("trx_tracts", "read_trx"),
     ".tt.gz": ("tinytrack", "read_tt"),
 }
@@ -68,3 +71,15 @@ def without_gaps(streamlines: Streamlines, source: object, note: Note) -> Stream
             "The file is damaged; remove that streamline or export it again.",
         )
     return streamlines
+
+
+def tract_batches(paths: Sequence[Path], note: Note) -> Iterator[Batch]:
+    """The streamlines of these files in order. A .tck file comes in pieces, and any other whole."""
+    for index, path in enumerate(paths):
+        require_file(path)
+
+        def about(text: str, path: Path = path) -> None:
+            note(f"{path.name}: {text.rstrip('.')}.")
+
+        for batch in tck_batches(path, about) if tract_ending(path) == ".tck" else [Batch.of(read_tracts(path, about))]:
+            yield replace(batch, done=(index + batch.done) / len(paths))

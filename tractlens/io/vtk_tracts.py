@@ -19,7 +19,7 @@ from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringArray,
 from vtkmodules.vtkIOLegacy import vtkPolyDataReader
 from vtkmodules.vtkIOXML import vtkXMLPolyDataReader, vtkXMLPolyDataWriter
 
-from tractlens.io.limits import check_claim
+from tractlens.io.limits import check_claim, refusing_damage
 from tractlens.io.polydata import from_polydata, to_polydata
 from tractlens.io.streamlines import Streamlines
 from tractlens.jobs.errors import InputError
@@ -91,11 +91,19 @@ def _read_xml(path: Path, content: mmap.mmap) -> tuple[Any, str]:
     return polydata, tag.GetValue(0) if isinstance(tag, vtkStringArray) and tag.GetNumberOfValues() else "RAS"
 
 
+def read_polydata(path: Path) -> tuple[Any, str]:
+    """The content of a .vtk or .vtp file, and its space. Untagged is RAS, as whitematteranalysis and SlicerDMRI
+    write."""
+    with (
+        refusing_damage(path),
+        path.open("rb") as stream,
+        mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content,
+    ):
+        return (_read_legacy if content[:14].lower() == b"# vtk datafile" else _read_xml)(path, content)
+
+
 def read_vtk(path: Path, note: Note) -> Streamlines:
-    """Read a .vtk or .vtp file. Untagged coordinates are RAS, as whitematteranalysis and SlicerDMRI write them."""
-    with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        legacy = content[:14].lower() == b"# vtk datafile"
-        polydata, space = (_read_legacy if legacy else _read_xml)(path, content)
+    polydata, space = read_polydata(path)
     if polydata.GetNumberOfPoints() and not polydata.GetNumberOfLines():
         if polydata.GetNumberOfPolys() or polydata.GetNumberOfStrips():
             raise InputError(path, "it holds a surface, not streamlines", "Export the tracts as lines, not as tubes.")
@@ -112,8 +120,12 @@ def read_vtk(path: Path, note: Note) -> Streamlines:
 
 
 def write_vtp(path: Path, streamlines: Streamlines) -> None:
+    write_polydata(path, to_polydata(streamlines))
+
+
+def write_polydata(path: Path, polydata: Any) -> None:
     """Write a compressed VTP file tagged SPACE=RAS, which Slicer loads unflipped."""
-    polydata, tag = to_polydata(streamlines), vtkStringArray()
+    tag = vtkStringArray()
     tag.SetName("SPACE")
     tag.InsertNextValue("RAS")
     polydata.GetFieldData().AddArray(tag)

@@ -107,7 +107,7 @@ class Job:
 
     def as_python(self) -> str:
         lines = "".join(f"    {entry.name}={value!r},\n" for entry, value in self._given())
-        return f"import tractlens\n\nrun = tractlens.{self.command.replace(' ', '_')}(\n{lines})\n"
+        return f"import tractlens\n\nrun = tractlens.{self.command.replace(' ', '.')}(\n{lines})\n"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,6 +10,7 @@ from typing import Any
 from tractlens.jobs.base import Job, LongJob
 from tractlens.jobs.errors import InputError
 from tractlens.jobs.options import option
+from tractlens.jobs.volumes import label_names_option
 
 PUBLISHED_PARCELS = ("deepmsp-4", "deepmsp-8")
 
@@ -123,9 +124,7 @@ class Apply(Measuring):
         metavar="IMG",
         picks="labels",
     )
-    label_names: Path | None = option(
-        "Names of the labels: a lut, tsv, ctbl or FreeSurfer table.", None, metavar="FILE", picks="file", advanced=True
-    )
+    label_names: Path | None = label_names_option()
 
     def check(self) -> None:
         super().check()

@@ -8,7 +8,7 @@ from pathlib import Path
 from tractlens.jobs.base import Job, LongJob, seed_option
 from tractlens.jobs.options import option
 
-DEMO_PARTS = ("bundles", "parcels", "diktiometry")
+DEMO_PARTS = ("bundles", "parcels", "diktiometry", "cerebellum")
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,16 @@ def image_option(help: str, label: str, default: Any = None, picks: str = "image
     return option(help, default, label=label, metavar="IMG", picks=picks, **details)
 
 
+def label_names_option(advanced: bool = True) -> Any:
+    return option(
+        "Names of the labels: a lut, tsv, ctbl or FreeSurfer table.",
+        None,
+        metavar="FILE",
+        picks="file",
+        advanced=advanced,
+    )
+
+
 def transform_option() -> Any:
     return option(
         "Your own ITK transforms onto the template, in the order of antsApplyTransforms, in place of registering.",
@@ -147,9 +157,7 @@ class Diktiometry(LongJob, ReadsTables, ReadsTensors):
     labels: Path | None = image_option(
         "Label map in the maps' space, to name the clusters.", "Label map", picks="labels", advanced=True
     )
-    label_names: Path | None = option(
-        "Names of the labels: a lut, tsv, ctbl or FreeSurfer table.", None, metavar="FILE", picks="file", advanced=True
-    )
+    label_names: Path | None = label_names_option()
     mask: Path | None = image_option("Test only the voxels in which this image is not zero.", "Mask", advanced=True)
     correction: str | None = option(
         "Family-wise correction: by permuting (max-t, tfce) or by random fields. Default: max-t; in the paper's "

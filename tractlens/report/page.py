@@ -10,10 +10,11 @@ from importlib import resources
 from typing import Any
 
 import jinja2
+import numpy as np
 
 from tractlens.jobs.folder import RunFolder
 from tractlens.jobs.version import VERSION
-from tractlens.report.palette import shown
+from tractlens.report.palette import SEQUENTIAL, ramp, shown
 from tractlens.report.references import REFERENCES
 
 _MOST_ROWS = 300
@@ -74,6 +75,26 @@ class Page:
                     for title, counts, low, high in panels
                 ],
             }
+        )
+
+    def heat_map(
+        self, values: np.ndarray, rows: Sequence[str], columns: Sequence[str], caption: str, logarithmic: bool
+    ) -> None:
+        """A matrix that the browser draws; NaN stays blank."""
+        known = np.isfinite(values) & ((values > 0) | (not logarithmic))
+        if not known.any():
+            self.text(f"{caption} There is nothing to show.")
+            return
+        scaled = np.log(values[known]) if logarithmic else values[known]
+        shade = np.rint(31 * (scaled - scaled.min()) / (np.ptp(scaled) or 1))
+        colors = ["#" + "".join(f"{round(255 * part):02x}" for part in color) for color in ramp(SEQUENTIAL, 32)]
+        paths = [
+            (color, "".join(f"M{x} {y}h1v1h-1z" for y, x in np.argwhere(known)[shade == index].tolist()))
+            for index, color in enumerate(colors)
+        ]
+        limits = shown(values[known].min()), shown(values[known].max())
+        self.blocks.append(
+            {"kind": "heat", "rows": rows, "columns": columns, "paths": paths, "limits": limits, "caption": caption}
         )
 
     def links(self, links: Iterable[tuple[str, str, str]]) -> None:

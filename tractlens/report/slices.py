@@ -52,7 +52,7 @@ class Plane:
 
 def upper(data: np.ndarray) -> float:
     """The top of a grey scale."""
-    return float(np.percentile(data[data > 0], 99.5)) if (data > 0).any() else 1.0
+    return float(np.percentile(data[data > 0].astype(np.float32), 99.5)) if (data > 0).any() else 1.0
 
 
 def peak_of(volume: Volume) -> np.ndarray:

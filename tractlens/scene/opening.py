@@ -7,6 +7,13 @@ from typing import Any
 
 from tractlens.jobs.measuring import PUBLISHED_PARCELS
 from tractlens.jobs.run import open_run
+from tractlens.scene.cerebellum_results import (
+    ConnectomeResult,
+    RegionsResult,
+    SmsiResult,
+    SurfaceResult,
+    TractParcelsResult,
+)
 from tractlens.scene.map_results import DiktiometryResult, MapResult, ScoreResult
 from tractlens.scene.result import Request, Result
 from tractlens.scene.tract_results import AppliedResult, MeasuredResult, ParcelResult
@@ -20,6 +27,11 @@ _KINDS: dict[str, type[Result]] = {
     "tensor": MapResult,
     "diktiometry": DiktiometryResult,
     "score": ScoreResult,
+    "cerebellum smsi": SmsiResult,
+    "cerebellum parcellate": TractParcelsResult,
+    "cerebellum surface": SurfaceResult,
+    "cerebellum regions": RegionsResult,
+    "cerebellum connectome": ConnectomeResult,
 }
 
 

@@ -3,6 +3,7 @@ REMARK`."""
 
 from __future__ import annotations
 
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from tractlens.scene.host import SLICES, Host
 from tractlens.scene.nodes import from_matrix, nodes_of
+from tractlens.scene.views import bounds_of
 
 _WIDTH = 2100
 _CAMERAS = (("From behind", (0, -1, 0.15), "LR"), ("From the left", (-1, 0, 0.15), "AP"))
@@ -35,7 +37,7 @@ class _View:
         self._group = slicer.vtkMRMLDisplayableManagerGroup()
         self._group.SetRenderer(self.renderer)
         for name in managers:
-            manager = getattr(slicer, f"vtkMRML{name}DisplayableManager")()
+            manager = getattr(slicer, re.sub(r"([23]D)?$", r"DisplayableManager\1", f"vtkMRML{name}", count=1))()
             manager.SetMRMLApplicationLogic(host.logic)
             self._group.AddDisplayableManager(manager)
         self._group.SetMRMLDisplayableNode(node)
@@ -60,7 +62,7 @@ def _slice(host: Host, name: str, size: int) -> np.ndarray:
     node = host.scene.GetSingletonNode(name, "vtkMRMLSliceNode")
     logic.SetSliceNode(node)
     node.SetDimensions(size, size, 1)
-    view = _View(host, node, (size, size), ("ModelSlice",))
+    view = _View(host, node, (size, size), ("ModelSlice", "Segmentations2D"))
     logic.UpdatePipeline()
     mapper, actor = vtk.vtkImageMapper(), vtk.vtkActor2D()
     mapper.SetColorWindow(255)
@@ -79,7 +81,7 @@ def _as_tubes(host: Host) -> np.ndarray:
         for model in nodes_of(host.scene, "vtkMRMLModelNode")
         if not model.GetHideFromEditors() and model.GetPolyData()
     ]
-    corners = []
+    corners = [corner for node in nodes_of(host.scene, "vtkMRMLSegmentationNode") for corner in bounds_of(node)]
     for model in models:
         if model.GetPolyData().GetNumberOfPoints() and model.GetDisplayVisibility():
             corners += list(
@@ -157,7 +159,12 @@ def _compose(path: Path, rows: list[list[tuple[np.ndarray, str, str]]], title: s
 def main(scene: str, picture: str, title: str, remark: str) -> None:
     host = Host()
     # The legend's manager only sees nodes that arrive after it.
-    view = _View(host, nodes_of(host.scene, "vtkMRMLViewNode")[0], (_WIDTH // 2, 820), ("Model", "ColorLegend"))
+    view = _View(
+        host,
+        nodes_of(host.scene, "vtkMRMLViewNode")[0],
+        (_WIDTH // 2, 820),
+        ("Model", "Segmentations3D", "ColorLegend"),
+    )
     host.load(Path(scene))
     slices = []
     for name in SLICES:

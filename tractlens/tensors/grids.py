@@ -5,7 +5,6 @@ from __future__ import annotations
 from itertools import permutations
 
 import numpy as np
-from scipy import ndimage
 
 from tractlens.io.volumes import Volume, transform
 
@@ -60,6 +59,8 @@ def corners(grid: Volume) -> np.ndarray:
 
 def sample(volume: Volume, points: np.ndarray, order: int = 1, outside: float = 0.0) -> np.ndarray:
     """Values of a scalar volume at (..., 3) RAS mm points. Its outer half voxel takes the edge's value."""
+    from scipy import ndimage
+
     voxels = transform(np.linalg.inv(volume.affine), points.reshape(-1, 3))
     within = ((voxels >= -0.5) & (voxels < np.array(volume.data.shape[:3]) - 0.5)).all(axis=1)
     values = np.full(
@@ -83,6 +84,8 @@ def sample_known(channels: np.ndarray, known: Volume, points: np.ndarray) -> tup
 
 def coarsened(volume: Volume, size: float, outside: float = 0.0) -> Volume:
     """A scalar volume on a grid along R, A and S that covers it, smoothed to suit voxels of `size` mm."""
+    from scipy import ndimage
+
     low, high = corners(volume).min(axis=0), corners(volume).max(axis=0)
     grid = empty_grid(np.floor((high - low) / size + 1e-3) + 1, size, (low + high) / 2)
     sigma = 0.4 * np.sqrt(np.maximum((size / voxel_sizes(volume.affine)) ** 2 - 1, 0))

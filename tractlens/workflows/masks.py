@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tractlens.io.atlas import read_atlas
 from tractlens.io.volumes import Volume, read_scalar_volume, transform
 from tractlens.jobs.errors import InputError
 from tractlens.jobs.events import Note
@@ -33,9 +34,32 @@ def check_overlap(volume: Volume, path: Path, region: Volume, what: object) -> N
         raise elsewhere(path, what)
 
 
+def read_region(path: Path, note: Note) -> Volume:
+    """1 where an image or a segmentation is not zero; of a map of shares, where it is above a half."""
+    volume = (
+        read_atlas(path, None, note).volume
+        if path.name.lower().endswith(".seg.nrrd")
+        else read_scalar_volume(path, note)
+    )
+    data = np.nan_to_num(volume.data)
+    if shares := bool(data.max() <= 1.001 and ((data > 0.01) & (data < 0.99)).any()):
+        note(f"{path} holds shares, not a mask, so its voxels above a half were taken.")
+    if not (region := data > 0.5 if shares else data != 0).any():
+        raise InputError(path, "it is empty", "Give a mask with some voxels in it.")
+    return Volume(region.astype(np.uint8), volume.affine)
+
+
+def read_tissue(path: Path, note: Note) -> Volume:
+    """A tissue's share of each voxel, from 0 to 1."""
+    volume = read_scalar_volume(path, note)
+    data = np.nan_to_num(volume.data).astype(np.float32)
+    if data.max() > 1.5:
+        note(f"{path} reaches {data.max():g}, which was taken as a share of 1.")
+    return Volume(np.clip(data / (data.max() if data.max() > 1.5 else 1), 0, 1), volume.affine)
+
+
 def read_mask(path: Path, region: Volume, what: object, note: Note) -> np.ndarray:
     """The non-zero voxels of `region` that the mask covers."""
-    volume = read_scalar_volume(path, note)
-    volume = Volume((np.nan_to_num(volume.data) != 0).astype(np.uint8), volume.affine)
+    volume = read_region(path, note)
     check_overlap(volume, path, region, what)
     return (sample(volume, grid_points(region), 0) > 0) & (region.data != 0)

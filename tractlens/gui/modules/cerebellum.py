@@ -1,0 +1,40 @@
+"""CerebellarAtlas: microstructure, parcels, surfaces, regions and connectomes of one subject."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from tractlens.gui.logic import Logic, runs
+from tractlens.gui.panel import Panel
+from tractlens.gui.step import StepPlan
+from tractlens.jobs.cerebellum import CerebellumParcellate, Connectome, Regions, Smsi, Surface
+
+
+class CerebellumLogic(Logic):
+    smsi, parcellate, surface = runs(Smsi), runs(CerebellumParcellate), runs(Surface)
+    regions, connectome = runs(Regions), runs(Connectome)
+
+
+class CerebellumPanel(Panel):
+    plans = (
+        StepPlan("1. Map microstructure", Smsi),
+        StepPlan(
+            "2. Find parcels from streamlines",
+            CerebellumParcellate,
+            {f"{step}.labels": "parcels.nii.gz" for step in ("surface", "regions", "connectome")},
+        ),
+        StepPlan("3. Build surfaces", Surface),
+        StepPlan("4. Measure regions", Regions),
+        StepPlan("5. Count connections", Connectome),
+    )
+    sample = "cerebellum"
+
+    def use_sample(self, folder: Path) -> Path:
+        home = folder / "simulated-cerebellum"
+        self.fill("smsi", dwi=home / "dwi.nii", mask=home / "mask.nii.gz")
+        self.fill("parcellate", tracts=home / "tracts.tck", mask=home / "planted.nii.gz", parcels=8)
+        self.fill("surface", image=home / "white.nii.gz", grey=home / "grey.nii.gz")
+        self.fill("regions", map={"intra_axonal": folder / "smsi" / "intra_axonal.nii.gz"})
+        self.fill("connectome", tracts=home / "tracts.tck")
+        self.t1.set(folder / "T1.nii.gz")
+        return folder / "cerebellum-parcels"

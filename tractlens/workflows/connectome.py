@@ -1,0 +1,185 @@
+"""The cerebellum connectome job. It keeps only sums, so memory does not follow the number of streamlines."""
+
+from __future__ import annotations
+
+import re
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tractlens.cerebellar.connections import Nodes, means_along
+from tractlens.io.atlas import Atlas, read_atlas
+from tractlens.io.cohort import tract_files
+from tractlens.io.streamlines import Batch, Streamlines
+from tractlens.io.tables import write_result
+from tractlens.io.tck import TckWriter
+from tractlens.io.tracts import tract_batches
+from tractlens.io.volumes import Volume, read_scalar_volume, write_map
+from tractlens.io.weights import Weights
+from tractlens.jobs.cerebellum import Connectome
+from tractlens.jobs.errors import InputError, listing
+from tractlens.jobs.files import key_of, stamp
+from tractlens.jobs.folder import RunFolder
+from tractlens.report.connectome import connectome_page
+from tractlens.workflows.masks import elsewhere
+
+_CEREBELLAR = re.compile(
+    r"cerebel|crus|vermis|dentate|interposed|fastigial|(^|[ _.-])(I_IV|I{1,3}|IV|VI{0,3}[ab]?|IX|X)($|[ _-])", re.I
+)
+_MOST_LABELS, _EXAMPLES, _EXAMPLE_POINTS = 5000, 30, 24
+
+
+class _Sums:
+    """Flat (nodes + 1)² matrices, of which only the upper triangle is filled. Node 0 is no region."""
+
+    def __init__(self, size: int, maps: dict[str, Volume]) -> None:
+        self.size, self.maps = size, maps
+        self.counts, self.weights = np.zeros(size**2, np.int64), np.zeros(size**2)
+        self.means = {name: np.zeros((2, size**2)) for name in maps}
+        self.examples: list[tuple[np.ndarray, np.ndarray]] = []
+        self._room = np.full(size**2, max(2, min(_EXAMPLES, 100_000 // size**2)), np.int8)
+        self._room[:size] = 0
+
+    def add(self, batch: Batch, cell: np.ndarray, weights: np.ndarray) -> None:
+        np.add.at(self.counts, cell, 1)
+        np.add.at(self.weights, cell, weights)
+        for name, volume in self.maps.items():
+            values = means_along(batch, volume)
+            for sums, part in zip(
+                self.means[name], (weights * np.nan_to_num(values), weights * np.isfinite(values)), strict=True
+            ):
+                np.add.at(sums, cell, part)
+        wanted = np.flatnonzero(self._room[cell] > 0)
+        wanted = wanted[np.argsort(cell[wanted], kind="stable")]
+        wanted = wanted[np.arange(len(wanted)) - np.searchsorted(cell[wanted], cell[wanted]) < self._room[cell[wanted]]]
+        if len(wanted):
+            np.subtract.at(self._room, cell[wanted], 1)
+            self.examples.append((cell[wanted], batch.picked(_EXAMPLE_POINTS, wanted)))
+
+    def symmetric(self, flat: np.ndarray) -> np.ndarray:
+        upper = flat.reshape(self.size, self.size)[1:, 1:]
+        return upper + np.triu(upper, 1).T
+
+    def mean(self, name: str) -> np.ndarray:
+        total, weight = map(self.symmetric, self.means[name])
+        return np.divide(total, weight, out=np.full_like(total, np.nan), where=weight > 0)
+
+
+def _asked(job: Connectome, labels: list[int]) -> dict[str, int]:
+    """The file and the cell of each bundle to save."""
+    pairs = [sorted(map(int, re.split("[-,]", pair))) for pair in job.bundle]
+    if unknown := {label for pair in (*pairs, job.cerebellar) for label in pair} - set(labels):
+        raise InputError(
+            job.labels, f"it has no label {listing(sorted(unknown))}", f"Choose from {listing(labels, 12)}."
+        )
+    return {f"bundles/{a}-{b}.tck": (labels.index(a) + 1) * (len(labels) + 1) + labels.index(b) + 1 for a, b in pairs}
+
+
+def _stream(
+    job: Connectome, folder: RunFolder, files: list[Path], nodes: Nodes, sums: _Sums, asked: dict[str, int]
+) -> None:
+    weights, shown = Weights(job.weights, folder.warn) if job.weights else None, -1
+    with ExitStack() as stack:
+        writers = {
+            cell: TckWriter(stack.enter_context(stack.enter_context(folder.write(name)).open("wb")))
+            for name, cell in asked.items()
+        }
+        for batch in tract_batches(files, folder.warn):
+            low, high = nodes.ends(batch)
+            cells = low.astype(np.int64) * sums.size + high
+            sums.add(batch, cells, weights.take(len(batch)) if weights else np.ones(len(batch)))
+            for cell, writer in writers.items():
+                writer.add(batch.select(np.flatnonzero(cells == cell)))
+            if shown < (shown := int(100 * batch.done)):
+                folder.progress("Assigning streamlines (%)", shown, 100)
+        if weights:
+            weights.finish()
+        for writer in writers.values():
+            writer.finish()
+
+
+def _write_examples(folder: RunFolder, sums: _Sums) -> None:
+    """A few thinned streamlines for each row of edges.csv, in its order."""
+    cells = np.concatenate([np.zeros(0, int), *(cell for cell, _ in sums.examples)])
+    points = np.concatenate([np.zeros((0, _EXAMPLE_POINTS, 3), np.float32), *(part for _, part in sums.examples)])
+    lines = Streamlines(
+        points[np.argsort(cells, kind="stable")].reshape(-1, 3), np.arange(len(cells) + 1) * _EXAMPLE_POINTS
+    )
+    with folder.write("examples.tck") as path, path.open("wb") as stream:
+        (writer := TckWriter(stream)).add(lines)
+        writer.finish()
+    folder.summary["examples_an_edge"] = int(np.bincount(cells).max()) if len(cells) else 0
+
+
+def _write(folder: RunFolder, atlas: Atlas, labels: list[int], matrices: dict[str, np.ndarray]) -> list[list[Any]]:
+    files = {"count": "counts.csv", "weight": "connectome.csv"}
+    for name, matrix in matrices.items():
+        rows = ([label, *row] for label, row in zip(labels, matrix.tolist(), strict=True))
+        write_result(
+            folder, files.get(name, f"connectome_{name.removeprefix('mean.')}.csv"), ["label", *map(str, labels)], rows
+        )
+    edges = [
+        [
+            labels[a],
+            labels[b],
+            atlas.name(labels[a]),
+            atlas.name(labels[b]),
+            *(matrix[a, b] for matrix in matrices.values()),
+        ]
+        for a, b in np.argwhere(np.triu(matrices["count"]))
+    ]
+    write_result(folder, "edges.csv", ("label_a", "label_b", "region_a", "region_b", *matrices), edges)
+    write_map(folder, "labels.nii.gz", atlas.volume)
+    return edges
+
+
+def run(job: Connectome, folder: RunFolder) -> None:
+    atlas, files = read_atlas(job.labels, job.label_names, folder.warn), tract_files(job.tracts, folder.warn)
+    if len(labels := atlas.labels) > _MOST_LABELS:
+        raise InputError(
+            job.labels,
+            f"it has {len(labels):,} values, beyond the limit of {_MOST_LABELS:,} regions",
+            "Give a label map.",
+        )
+    if job.weights and len(files) > 1:
+        raise InputError(
+            job.weights, "with several tract files it is not clear which weight is whose", "Give the one tractogram."
+        )
+    maps = {name: read_scalar_volume(path, folder.warn) for name, path in job.map.items()}
+    maps = {name: replace(volume, data=np.array(volume.data, np.float32, order="C")) for name, volume in maps.items()}
+    sums, asked = _Sums(len(labels) + 1, maps), _asked(job, labels)
+    # Hashing a hundred gigabytes would take longer than the job, so inputs are known by their size and time.
+    folder.begin({str(path): key_of(stamp(path)) for path in (*files, *job.paths())}, incremental=True)
+    _stream(job, folder, files, Nodes(atlas.volume, labels, job.search_radius), sums, asked)
+    total, counts = int(sums.counts.sum()), sums.symmetric(sums.counts)
+    if sums.counts[0] == total:
+        raise (
+            elsewhere(job.labels, "the streamlines' ends")
+            if total
+            else InputError(files[0], "it has no streamlines", "Check the file.")
+        )
+    if (joined := int(np.triu(counts).sum())) < 0.1 * total:
+        folder.warn(
+            f"Only {joined / total:.1%} of the streamlines have both ends in a region. Check that the two are in "
+            "one space."
+        )
+    for name, path in job.map.items():
+        if (covered := sums.means[name][1, sums.size :].sum()) < 0.1 * sums.weights[sums.size :].sum():
+            raise elsewhere(path, "the streamlines")
+        if covered < 0.999 * sums.weights[sums.size :].sum():
+            folder.warn(f"Some streamlines lie wholly outside the map {name}, and do not count for its means.")
+    matrices = {
+        "count": counts,
+        "weight": sums.symmetric(sums.weights),
+        **{f"mean.{name}": sums.mean(name) for name in maps},
+    }
+    edges = _write(folder, atlas, labels, matrices)
+    _write_examples(folder, sums)
+    cerebellar = (
+        list(job.cerebellar) or [label for label in labels if _CEREBELLAR.search(atlas.names.get(label, ""))] or labels
+    )
+    folder.summary.update(streamlines=total, joined=joined, labels=labels, cerebellar=cerebellar)
+    connectome_page(job, atlas, folder.summary, matrices, edges).write(folder)
