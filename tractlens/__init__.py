@@ -3,7 +3,20 @@
 Each command is a function of the same name, whose keyword arguments are its flags. Each returns a `Run`.
 """
 
-from tractlens.api import apply, cerebellum, demo, diktiometry, measure, parcellate, predict, score, show, tensor, train
+from tractlens.api import (
+    apply,
+    cerebellum,
+    cluster,
+    demo,
+    diktiometry,
+    measure,
+    parcellate,
+    predict,
+    score,
+    show,
+    tensor,
+    train,
+)
 from tractlens.jobs.errors import Cancelled, InputError, TractLensError
 from tractlens.jobs.run import Run, open_run
 from tractlens.jobs.version import VERSION
@@ -16,6 +29,7 @@ __all__ = [
     "TractLensError",
     "apply",
     "cerebellum",
+    "cluster",
     "demo",
     "diktiometry",
     "measure",

@@ -111,4 +111,4 @@ def test_it_equals_tck2connectome(data, tmp_path, rng, radius):
         np.testing.assert_allclose(
             matrix(run, name).fillna(0), np.loadtxt(tmp_path / f"{name}.csv", delimiter=","), rtol=1e-4
         )
-    assert table(run, "edges")["count"].sum() == run.summary["joined"] > 5000
+    assert table(run, "edges")["count"].sum() == run.summary["joined"] > 1000

@@ -12,13 +12,14 @@ from tractlens.jobs.base import Job
 from tractlens.jobs.cerebellum import CerebellumParcellate, Connectome, Regions, Smsi, Surface
 from tractlens.jobs.execution import execute
 from tractlens.jobs.learning import Parcellate, Predict, Train
-from tractlens.jobs.measuring import Apply, Measure
+from tractlens.jobs.measuring import Apply, Cluster, Measure
 from tractlens.jobs.run import Run
 from tractlens.jobs.viewing import Demo, Show
 from tractlens.jobs.volumes import Diktiometry, Score, Tensor
 
 _CEREBELLUM = (Smsi, CerebellumParcellate, Surface, Regions, Connectome)
 JOBS: tuple[type[Job], ...] = (
+    Cluster,
     Measure,
     Train,
     Predict,
@@ -47,6 +48,7 @@ def _function(job_type: type[Job]) -> Callable[..., Run]:
     return function
 
 
+cluster = _function(Cluster)
 measure = _function(Measure)
 train = _function(Train)
 predict = _function(Predict)

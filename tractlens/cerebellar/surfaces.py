@@ -93,7 +93,7 @@ def surface_of(tissue: Volume, smoothing: float, check: Callable[[], None] = lam
     )
     if not len(mesh.points):
         return mesh
-    mesh, wide = _without_specks(mesh), ndimage.gaussian_filter(data, (0.7 + smoothing) * sizes.mean() / sizes)
+    mesh, wide = _without_specks(mesh), ndimage.gaussian_filter(data, (1 + smoothing) * sizes.mean() / sizes)
     slope = np.column_stack([sample(Volume(part, volume.affine), mesh.points) for part in np.gradient(wide)])
     normals = -slope @ np.linalg.inv(volume.affine[:3, :3])
     normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-30)

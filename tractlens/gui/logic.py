@@ -101,7 +101,7 @@ class Logic(ScriptedLoadableModuleLogic):
         view = {
             name: settings.pop(name) for name in ("t1", "tracts", "subject") if name in settings and name not in own
         }
-        job = self.job(job_type, settings, view.pop("subject", "scene"))
+        job = self.job(job_type, settings, view.pop("subject", None) or "scene")
         view.setdefault("t1", settings.get("t1"))
         return Task(job, lambda run: covering(self.open(run, **view), *settings.values()), self.listener)
 

@@ -16,6 +16,7 @@ _HINTS = {
     "image": "A file, or a loaded volume",
     "labels": "A file, label map or segmentation",
     "table": "A file, or a loaded table",
+    "tractogram": "A file, or a loaded fiber bundle",
     "tracts": "A file or folder",
     "run": "A run folder",
     "folder": "A folder",

@@ -10,7 +10,7 @@ from pathlib import Path
 from tractlens.io.tracts import TRACT_ENDINGS, tract_ending, tract_stem
 from tractlens.jobs.errors import InputError, listing
 from tractlens.jobs.events import Note
-from tractlens.jobs.run import PRIVATE
+from tractlens.jobs.run import PRIVATE, RECORD, open_run, read_record
 
 HEMISPHERES = ("left_hemisphere", "right_hemisphere", "commissural")
 _SIDE_FOLDERS = {prefix + side: side for side in HEMISPHERES for prefix in ("tracts_", "")}
@@ -57,14 +57,25 @@ def _subject_files(folder: Path, level: str, note: Note) -> list[Path]:
     return (clusters if level != "tracts" else []) + (tracts if level != "clusters" else [])
 
 
+def _check_finished(folder: Path) -> None:
+    """A cluster run that was cut short has only some of its files, and must not pass for a subject."""
+    if (folder / RECORD).is_file() and (folder / PRIVATE).is_dir() and read_record(folder)["command"] == "cluster":
+        open_run(folder)
+
+
+def _unwrapped(folder: Path) -> list[Path]:
+    """The folder; or, if it is a run, the subject that a cluster run holds. Other runs hold none."""
+    if not (folder / PRIVATE).exists() and not ((folder / RECORD).is_file() and (folder / "summary.json").is_file()):
+        return [folder]
+    _check_finished(folder)
+    return [path for path in _entries(folder) if (path / "FiberClustering").is_dir()]
+
+
 def _folders_of(folder: Path, level: str, note: Note) -> list[tuple[Path, list[Path]]]:
     """Each subject folder at or just below `folder`, with its files."""
     own = _subject_files(folder, level, note)
-    below = {
-        path: _subject_files(path, level, note)
-        for path in _entries(folder)
-        if path.is_dir() and path.name not in _WMA_FOLDERS and not (path / PRIVATE).exists()
-    }
+    folders = [path for path in _entries(folder) if path.is_dir() and path.name not in _WMA_FOLDERS]
+    below = {path: _subject_files(path, level, note) for entry in folders for path in _unwrapped(entry)}
     subjects = [(path, files) for path, files in below.items() if files]
     if own and subjects and own[0].parent == folder:
         raise InputError(
@@ -110,6 +121,7 @@ def find_subjects(inputs: Sequence[Path], note: Note, level: str = "clusters", p
         if not path.is_dir() and not tract_ending(path):
             raise InputError(path, "this is not a tract file", f"Give one that ends in {', '.join(TRACT_ENDINGS)}.")
         for owner, files in _folders_of(path, level, note) if path.is_dir() else [(_owner(path.parent), [path])]:
+            _check_finished(owner.parent)
             owners.setdefault(owner, []).extend(files)
     if per_file:
         files = list(dict.fromkeys(path for paths in owners.values() for path in paths))

@@ -6,17 +6,18 @@ collected, and the header's counts are held against what arrived.
 
 from __future__ import annotations
 
+import errno
 import mmap
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringArray, vtkStringOutputWindow
-from vtkmodules.vtkIOLegacy import vtkPolyDataReader
+from vtkmodules.vtkIOLegacy import vtkPolyDataReader, vtkPolyDataWriter
 from vtkmodules.vtkIOXML import vtkXMLPolyDataReader, vtkXMLPolyDataWriter
 
 from tractlens.io.limits import check_claim, refusing_damage
@@ -121,6 +122,20 @@ def read_vtk(path: Path, note: Note) -> Streamlines:
 
 def write_vtp(path: Path, streamlines: Streamlines) -> None:
     write_polydata(path, to_polydata(streamlines))
+
+
+def write_legacy_vtk(path: Path, streamlines: Streamlines) -> None:
+    """Write a binary .vtk file of version 4.2, which every program reads, tagged SPACE=RAS."""
+    writer = vtkPolyDataWriter()
+    writer.SetInputData(to_polydata(streamlines))
+    writer.SetFileName(str(path))
+    writer.SetHeader("vtk output SPACE=RAS")
+    writer.SetFileTypeToBinary()
+    writer.SetFileVersion(42)
+    with suppress(ValueError), _complaints_raised():
+        writer.Write()
+    if writer.GetErrorCode() or not path.exists() or path.stat().st_size < 16 * len(streamlines.points):
+        raise OSError(errno.ENOSPC, "VTK could not write all of it")
 
 
 def write_polydata(path: Path, polydata: Any) -> None:

@@ -73,7 +73,7 @@ class RunFolder:
         self.warnings: list[str] = []
         self.inputs: dict[str, str] = {}
         self.simulated = any(is_simulated(path) for path in job.paths())
-        self._files: list[str] = []
+        self._files: dict[str, None] = {}  # an ordered set
         self._pending_log: list[str] = []
         self._lock: IO[bytes] | None = None
         self._started: str | None = None
@@ -103,7 +103,7 @@ class RunFolder:
         """
         self._acquire()
         earlier = read_record(self.path) if (self.path / RECORD).exists() else None
-        self._files = self._owned(earlier)
+        self._files = dict.fromkeys(self._owned(earlier))
         self._protect_other_files()
         self.inputs = dict(inputs)
         if earlier and not self._resumes(earlier, incremental):
@@ -179,7 +179,7 @@ class RunFolder:
             for parent in Path(name).parents[:-1]:
                 with suppress(OSError):  # stays where it holds anything else
                     (self.path / parent).rmdir()
-        self._files = [name for name in self._files if name in keep]
+        self._files = {name: None for name in self._files if name in keep}
 
     def _save(self, status: str, error: str | None = None) -> None:
         record = {
@@ -196,7 +196,7 @@ class RunFolder:
             "versions": _versions(),
             "inputs": self.inputs,
             "warnings": self.warnings,
-            "files": self._files,
+            "files": list(self._files),
         }
         self.space.scratch.mkdir(exist_ok=True)
         with atomic(self.path / RECORD, self.space.scratch) as temporary:
@@ -206,7 +206,7 @@ class RunFolder:
         """Record files as this run's before they appear, so that --overwrite finds them after any crash."""
         for name in names:
             self._refuse_foreign(name)
-        self._files = list(dict.fromkeys([*self._files, *names]))
+        self._files |= dict.fromkeys(names)
         self._save("running")
 
     @contextmanager

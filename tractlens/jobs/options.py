@@ -36,7 +36,9 @@ class Option:
     choices: tuple[str, ...] = ()
     positional: bool = False
     advanced: bool = False
-    picks: str = ""  # what a file dialog should offer: folder, run, table, image, labels, transform, tracts or file
+    picks: str = (
+        ""  # what a file dialog should offer: folder, run, table, image, labels, transform, tracts, tractogram or file
+    )
     shapes_result: bool = True  # False where the value changes how a job runs but not what it finds
 
     @property

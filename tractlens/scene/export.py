@@ -48,7 +48,7 @@ def _holds_tracts(node: Any) -> bool:
 
 def offered(scene: Any, picks: str) -> list[Any]:
     """The scene's nodes that can stand for a file of this kind."""
-    if picks == "tracts":
+    if picks in ("tracts", "tractogram"):
         found = [n for n in nodes_of(scene, "vtkMRMLModelNode") if _holds_tracts(n) and not n.GetAttribute(DRAWN)]
     elif picks == "labels":
         found = nodes_of(scene, "vtkMRMLSegmentationNode") + nodes_of(scene, "vtkMRMLScalarVolumeNode")

@@ -16,9 +16,10 @@ from tractlens.scene.cerebellum_results import (
 )
 from tractlens.scene.map_results import DiktiometryResult, MapResult, ScoreResult
 from tractlens.scene.result import Request, Result
-from tractlens.scene.tract_results import AppliedResult, MeasuredResult, ParcelResult
+from tractlens.scene.tract_results import AppliedResult, ClusteredResult, MeasuredResult, ParcelResult
 
 _KINDS: dict[str, type[Result]] = {
+    "cluster": ClusteredResult,
     "measure": MeasuredResult,
     "train": Result,
     "predict": Result,

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tractlens.io.cohort import Subject, find_one_subject, find_subjects
+from tractlens.io.cohort import HEMISPHERES, Subject, find_one_subject, find_subjects
 from tractlens.io.names import bilateral_name, is_bookkeeping
 from tractlens.io.streamlines import Streamlines
 from tractlens.io.tables import plain_text, read_result
@@ -84,7 +84,7 @@ class TractResult(Result):
     def listing(self) -> Listing:
         columns: dict[str, Any] = {"parcel": self.parcel_set.by_k[self.k]} if self.parcel_set else {}
         for name in ("saliency" if self.parcel_set else "Num_Fibers", self.color_by):
-            if name in self.values:
+            if name in self.values and name != "cluster":
                 columns[name] = self.values[name]
         return ["cluster", *map(with_unit, columns)], [
             [c, *(v.get(c) for v in columns.values())] for c in self.clusters
@@ -172,6 +172,29 @@ class MeasuredResult(TractResult):
             self.load()
             self.color_by = coloring
         super().redraw(changed)
+
+
+class ClusteredResult(TractResult):
+    """The clusters of a cluster run, which holds its own tracts."""
+
+    def load(self) -> None:
+        assert self.run
+        self.subject, self.color_by = self.run.summary["subject"], "cluster"
+        self.title, table = f"Clusters of {self.subject}", read_result(self.run.file("clusters.csv"))
+        self.add_tables("clusters")
+        counts = {
+            f"{side}.{name}": (index + 1.0, count)
+            for side, column in zip(HEMISPHERES, ("left", "right", "commissural"), strict=True)
+            for index, (name, count) in enumerate(zip(table.text("cluster"), table.values(column), strict=True))
+            if count
+        }
+        self.values = {
+            name: {key: row[at] for key, row in counts.items()} for at, name in enumerate(("cluster", "Num_Fibers"))
+        }
+        if counts:
+            self.draw(
+                self.read(find_one_subject(self.run / self.subject, self.note), counts.__contains__), self.run.path
+            )
 
 
 class AppliedResult(TractResult):

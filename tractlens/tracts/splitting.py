@@ -12,7 +12,7 @@ from tractlens.jobs.errors import InputError, suggestion
 from tractlens.jobs.events import Note
 
 CLUSTER_NUMBER = "ClusterNumber"
-_HEMISPHERE_ARRAYS = ("HemisphereLocation", "HemisphereLocataion")  # the second is in older files
+HEMISPHERE_ARRAYS = ("HemisphereLocation", "HemisphereLocataion")  # the second is in older files
 
 
 def line_values(streamlines: Streamlines, array: str, source: object) -> np.ndarray:
@@ -45,7 +45,7 @@ def split(streamlines: Streamlines, array: str, source: object, note: Note) -> I
         return
     values = line_values(streamlines, array, source)
     side = np.zeros(len(values))
-    for name in _HEMISPHERE_ARRAYS:
+    for name in HEMISPHERE_ARRAYS:
         if (
             name != array
             and array == CLUSTER_NUMBER

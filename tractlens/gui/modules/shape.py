@@ -9,18 +9,19 @@ from tractlens.gui.panel import Panel
 from tractlens.gui.pickers import score_columns
 from tractlens.gui.step import StepPlan
 from tractlens.jobs.learning import Predict, Train
-from tractlens.jobs.measuring import Measure
+from tractlens.jobs.measuring import Cluster, Measure
 
 
 class ShapeLogic(Logic):
-    measure, train, predict = runs(Measure), runs(Train), runs(Predict)
+    cluster, measure, train, predict = runs(Cluster), runs(Measure), runs(Train), runs(Predict)
 
 
 class ShapePanel(Panel):
     plans = (
-        StepPlan("1. Measure tracts", Measure, {"train.features": "measures.csv", "predict.features": "measures.csv"}),
-        StepPlan("2. Train on the measures", Train, {"predict.run": ""}, score_columns),
-        StepPlan("3. Predict for new subjects", Predict),
+        StepPlan("1. Cluster a tractogram (optional)", Cluster, {"measure.inputs": ""}),
+        StepPlan("2. Measure tracts", Measure, {"train.features": "measures.csv", "predict.features": "measures.csv"}),
+        StepPlan("3. Train on the measures", Train, {"predict.run": ""}, score_columns),
+        StepPlan("4. Predict for new subjects", Predict),
     )
     sample = "bundles"
 
