@@ -14,10 +14,9 @@ os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A file's tests share a process and so its fixtures; all files that use torch share one."""
-    with_torch = {item.path for item in items if item.get_closest_marker("torch")}
+    """All tests that use torch share one process; the others of a file share one, and so its fixtures."""
     for item in items:
-        item.add_marker(pytest.mark.xdist_group("torch" if item.path in with_torch else item.path.stem))
+        item.add_marker(pytest.mark.xdist_group("torch" if item.get_closest_marker("torch") else item.path.stem))
 
 
 @pytest.fixture(scope="session")

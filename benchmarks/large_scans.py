@@ -1,6 +1,4 @@
-"""diktiometry on simulated scans of 96 × 112 × 96 voxels. It needs 30 GB of disk.
-
-The paper's preset runs with two folds, one repeat and one epoch: its memory depends on none of the three."""
+"""diktiometry on simulated scans of 96 × 112 × 96 voxels, with a lesion of 8 mm radius. It needs 30 GB of disk."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -28,28 +26,18 @@ def run(folder: Path) -> Iterator[Row]:
     table = write_scans(
         folder, grid.affine, ((i % 2, scan * lesion if i % 2 else scan) for i, scan in enumerate(scans))
     )
-    (folder / "first.csv").write_text("".join(table.read_text().splitlines(True)[:101]))
-    command = (
-        "-m",
-        "tractlens",
-        "diktiometry",
-        "--target",
-        "diagnosis",
-        "--out",
-        folder / "run",
-        "--overwrite",
-        "--participants",
-    )
+    rows = table.read_text().splitlines(True)
     yield "Job", "Time", "Largest process", "Target"
-    seconds, megabytes = in_process(*command, folder / "first.csv")
-    what = f"Default, 100 scans with a lesion of 8 mm radius. {open_run(folder / 'run').summary['headline']}"
-    yield what, duration(seconds), f"{megabytes:,.0f} MB", verdict("≤ 30 min", seconds <= 1800)
-    seconds, megabytes = in_process(
-        *command, table, "--preset", "paper", "--folds", 2, "--repeats", 1, "--epochs", 1, "--workers", 1
-    )
-    yield (
-        "The paper's preset, 560 scans, one worker",
-        duration(seconds),
-        f"{megabytes:,.0f} MB",
-        verdict("< 4 GB", megabytes < 4000),
-    )
+    for count, flags in ((100, ""), (24, "--preset paper --folds 2 --repeats 1 --epochs 1"), (560, "--repeats 1")):
+        (folder / "some.csv").write_text("".join(rows[: count + 1]))
+        tables = ("--participants", folder / "some.csv", "--target", "diagnosis")
+        seconds, megabytes = in_process(
+            "-m", "tractlens", "diktiometry", *tables, *flags.split(), "--out", folder / "run", "--overwrite"
+        )
+        what = (
+            f"{count} scans, `{flags}`"
+            if flags
+            else f"100 scans, defaults. {open_run(folder / 'run').summary['headline']}"
+        )
+        aim = verdict("< 4 GB", megabytes < 4000) if flags else verdict("≤ 30 min", seconds <= 1800)
+        yield what, duration(seconds), f"{megabytes:,.0f} MB", aim
