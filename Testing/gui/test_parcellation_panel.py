@@ -42,7 +42,8 @@ def test_train_parcellate_and_recolour(panel, study, tmp_path, rng):
     until(lambda: "400 subjects matched" in text(panel.steps["train"].remark))
     tick(panel.steps["train"].form.fields["target"], *TARGETS)
     begin(panel, "train")
-    until(lambda: panel.monitor.plot.widget.property("visible") and "left" in text(panel.monitor.status))
+    until(lambda: len(live_losses(panel.task.job.out)) > 1 and "left" in text(panel.monitor.status))
+    until(lambda: panel.monitor.plot.widget.property("visible"))
     assert not panel.task.ended
     screenshot(panel, "parcellation-train")
     finish(panel)

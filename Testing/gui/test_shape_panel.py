@@ -1,6 +1,7 @@
 import json
 import shlex
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,10 +9,13 @@ import slicer
 import vtk
 
 import tractlens
+from Testing.atlases import write_atlas
 from Testing.helpers import arc, command, save, table, wma_cohort, write_tables
 from Testing.host.application import qt
 from Testing.host.clicks import apply, choose, click, finish, screenshot, text, tick, until
 from tractlens.io.polydata import from_polydata, to_polydata
+from tractlens.io.streamlines import Streamlines
+from tractlens.scene.export import world_streamlines
 from tractlens.scene.nodes import nodes_of, to_matrix
 
 
@@ -92,8 +96,6 @@ def test_scene_tracts_are_measured_where_they_are_seen(panel, rng, linear):
     assert row["tensor1.MaxEigenvalue.Mean"] == pytest.approx(17e-4)
     assert not node.GetDisplayVisibility()
     assert field.get() == [node]
-    from tractlens.scene.export import world_streamlines
-
     assert world_streamlines(node, print).point_data["tensor1"][0, 0] == pytest.approx(17e-4)
 
 
@@ -180,3 +182,24 @@ def test_sample_data(panel):
     assert panel.steps["measure"].apply.property("enabled")
     panel.view.table.selectRow(0)
     screenshot(panel, "shape-measure")
+
+
+def test_the_manuals_loop_over_subjects(module, tmp_path, rng, monkeypatch):
+    module("FiberShapeFeatures")
+    monkeypatch.chdir(wma_cohort(tmp_path / "cohort", rng, ["a", "b"]).parent)
+    manual = (Path(__file__).parents[2] / "docs" / "slicer.md").read_text(encoding="utf-8")
+    exec(manual.split("```python\n")[1].split("```")[0], names := {})
+    assert names["lengths"] == pytest.approx(
+        {name: table(tmp_path / "measured" / name, "measures")["shape.length"][0] for name in "ab"}
+    )
+    assert not nodes_of(slicer.mrmlScene, "vtkMRMLTableNode")
+
+
+def test_a_loaded_tractogram_is_clustered_and_then_measured(panel, tmp_path, rng):
+    brain = Streamlines.join([arc(rng, 20, 20, (x, 0, 0)) for x in (-50, 30)])
+    write_atlas(tmp_path / "atlas", brain, 4, 20)
+    panel.fill("cluster", tractogram=add_tract("P7", brain), atlas=tmp_path / "atlas", registered=True)
+    kept = apply(panel, "cluster").run.summary["kept"]
+    measured = table(apply(panel, "measure").run, "measures")
+    assert (set(measured.subject), measured.Num_Fibers.sum()) == ({"P7"}, kept)
+    assert kept > 30

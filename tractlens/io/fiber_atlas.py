@@ -11,7 +11,7 @@ import numpy as np
 from tractlens.io.inert_pickle import read_attributes
 from tractlens.io.limits import refusing_damage
 from tractlens.io.names import cluster_name
-from tractlens.io.text import open_text
+from tractlens.io.tables import Table
 from tractlens.jobs.errors import InputError, listing
 from tractlens.jobs.events import Note
 
@@ -91,9 +91,13 @@ def _only(root: Path, name: str) -> Path | None:
 
 
 def _commissural(path: Path, count: int, note: Note) -> np.ndarray:
-    with open_text(path, note) as stream:
-        rows = re.findall(r"(?im)^\W*cluster_(\d+)\S*?[\s,;\"']+(h|c|ng?)\W*$", stream.read())
-    labels = {int(number): label.lower() for number, label in rows}
+    table = Table(path, note, id_column="Cluster Index")
+    rows = list(zip(table.text("Cluster Index"), table.text("Location Label"), strict=True))
+    labels = {
+        int("0" + re.sub(r"[^0-9]", "", name)[:9]): label.lower()
+        for name, label in rows
+        if label.lower() in ("h", "c", "ng", "n")
+    }
     if sorted(labels) != list(range(1, count + 1)) or len(rows) != count:
         raise InputError(
             path,

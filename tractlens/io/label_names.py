@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import csv
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from tractlens.io.tables import Table, name_key
 from tractlens.io.text import open_text
 from tractlens.jobs.errors import InputError
 from tractlens.jobs.events import Note
@@ -15,31 +16,31 @@ def _is_number(text: str) -> bool:
     return text.replace(".", "", 1).isdigit()
 
 
-def _cells(line: str) -> list[str]:
-    mark = next((mark for mark in "\t;," if mark in line and " " not in line.split(mark)[0].strip()), None)
-    return [cell.strip() for cell in next(csv.reader([line], delimiter=mark))] if mark else line.split()
+def _headed(path: Path, note: Note) -> Iterator[tuple[str, str]]:
+    """(value, name) of a table with a column of names."""
+    table = Table(path, note, id_column="name")
+    keys = [name_key(column) for column in table.columns]
+    value = next((keys.index(key) for key in ("index", "id", "labelvalue", "value", "label") if key in keys), 0)
+    return zip(table.text(value), table.text("name"), strict=True)
+
+
+def _bare(lines: list[str]) -> Iterator[tuple[str, str]]:
+    """(value, name) of lines that hold a value and a name, with or without colour numbers before or after the name."""
+    for line in lines:
+        value, *words = re.sub(r'[;,"]', " ", line).split() or [""]
+        if text := [index for index, word in enumerate(words) if not _is_number(word) and word[0] != "#"]:
+            yield value, " ".join(words[text[0] : text[-1] + 1])
 
 
 def read_label_names(path: Path, note: Note) -> dict[int, str]:
-    """A row is a label value and a name, with or without colour numbers before or after the name."""
-    names: dict[int, str] = {}
-    value_at, name_at = 0, None
     with open_text(path, note) as stream:
-        for number, line in enumerate(stream, 1):
-            cells = _cells(line.strip()) if line.strip() and not line.lstrip().startswith("#") else []
-            keys = [cell.casefold() for cell in cells]
-            if not names and "name" in keys and not any(map(_is_number, cells)):
-                name_at = keys.index("name")
-                value_at = next((i for i, key in enumerate(keys) if key in ("index", "id", "labelvalue", "value")), 0)
-            if len(cells) <= max(value_at, name_at or 1) or not cells[value_at].isdigit():
-                continue
-            words = [word for cell in cells[1:] for word in cell.split()]
-            text = [index for index, word in enumerate(words) if not _is_number(word) and word[0] != "#"]
-            if name_at is None and not text:
-                continue
-            name = cells[name_at] if name_at is not None else " ".join(words[text[0] : text[-1] + 1]).strip('"')
-            if names.setdefault(int(cells[value_at]), name) != name:
-                raise InputError(path, f"line {number} gives label {cells[value_at]} a second name", "Keep one.")
+        lines = [line.strip() for line in stream if line.strip() and not line.lstrip().startswith("#")]
+    headed = any(re.search(r"(?i)(^|[\s;,\"|])name($|[\s;,\"|])", line) and not line[0].isdigit() for line in lines[:5])
+    names: dict[int, str] = {}
+    for value, name in _headed(path, note) if headed else _bare(lines):
+        found = re.fullmatch(r"([0-9]{1,9})([.,]0+)?", value)
+        if found and name and names.setdefault(int(found[1]), name) != name:
+            raise InputError(path, f"label {value} has two names", "Keep one.")
     if not names:
         raise InputError(path, "no line has a label value and a name", "Give a lut, tsv, ctbl or FreeSurfer table.")
     return names

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import bz2
+import gzip
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,14 +31,28 @@ class Nrrd:
     header: dict[str, Any]
 
 
+def _check_size(path: Path, header: dict[str, Any]) -> None:
+    """pynrrd unpacks whatever is there before it compares that with the header, so unpack once here, and count."""
+    name, most = header.get("data file", header.get("datafile")), 8 * math.prod(map(int, header["sizes"]))
+    source = path.parent / name if name else path
+    check_claim(path, most / 8, MAX_EXPANSION * source.stat().st_size / path.stat().st_size)
+    if header["encoding"] in ("gzip", "gz", "bzip2", "bz2"):
+        with source.open("rb") as stream:
+            while not name and stream.readline().strip():
+                pass
+            with (gzip.open if header["encoding"].startswith("g") else bz2.open)(stream) as unpacked:
+                while block := unpacked.read(2**22):
+                    if (most := most - len(block)) < -(2**16):
+                        raise ValueError("it unpacks to more than its header says")
+
+
 def read_nrrd(path: Path, note: Note) -> Nrrd:
     import nrrd
 
     require_file(path)
     with refusing_damage(path):
         header = nrrd.read_header(str(path))
-        detached = "data file" in header or "datafile" in header
-        check_claim(path, math.prod(map(int, header["sizes"])), math.inf if detached else MAX_EXPANSION)
+        _check_size(path, header)
         data, header = nrrd.read(str(path))
         space = _SPACES.get(name := header.get("space", "").lower(), name.upper())
         if space not in _SPACES.values() or "space directions" not in header:

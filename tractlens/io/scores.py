@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -140,7 +141,7 @@ class Scores:
 
     def categories(self, column: str) -> list[str]:
         """A column as category names, in which 1 and 1.0 are one; "" where missing."""
-        cells = self.text(column)
+        cells = [unicodedata.normalize("NFC", cell) for cell in self.text(column)]
         if all(map(self.table.is_number, cells)):
             return ["" if np.isnan(value) else f"{value:.15g}" for value in self.numbers(column)]
         spellings = Counter(cell.casefold() for cell in set(cells))

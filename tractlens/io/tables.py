@@ -27,6 +27,7 @@ from tractlens.jobs.folder import RunFolder
 ID_NAMES = ("subject", "subjectkey", "subjectid", "participantid", "srcsubjectid", "subjid", "subid",
             "participant", "subj", "sub", "eid", "caseid", "patientid", "id")  # fmt: skip
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_SUMMARIES = ("total", "sum", "mean", "average")
 _SAMPLE_ROWS, _SAMPLE_CELLS = 60, 200_000
 
 Row = tuple[int, list[str]]  # line number, cells
@@ -175,10 +176,14 @@ class Table:
         return mark or "."
 
     def rows(self) -> Iterator[Row]:
-        """The rows under the header, each as wide as it. Blank rows and repeats of the header are passed over."""
+        """The rows under the header, each as wide as it. Blank rows, totals and repeats of the header are passed
+        over."""
         width = len(self.columns)
         for line, cells in self._source():
             if line <= self._header_line or not any(cell.strip() for cell in cells):
+                continue
+            if cells[0].strip().casefold() in _SUMMARIES and name_key(self.columns[0]) in ("", *ID_NAMES):
+                self._note(f"{self.path}: line {line} ('{cells[0].strip()}') was taken for a summary, and skipped.")
                 continue
             if len(cells) != width:
                 if len(cells) == 1 and width > 1 and (" " in cells[0].strip() or cells[0].startswith("#")):
