@@ -140,3 +140,32 @@ def test_an_atlas_is_brought_onto_a_subjects_t1(data, tmp_path):
             for part in (moved, original)
         ]
         assert np.linalg.norm(middles[0] - nib.affines.apply_affine(motion, middles[1])) < 2
+
+
+def test_the_inner_surface_of_a_label_map_belongs_to_the_lobules(tmp_path):
+    (x, y, z), affine = grid()
+    radius = np.sqrt(x**2 + y**2 + z**2)
+    labels = image(tmp_path / "l.nii", np.select([radius < 9, radius < 13], [1, 2 + (x > 0)]).astype(np.uint8), affine)
+    inner = table(tractlens.cerebellum.surface(labels, white_labels=1, out=tmp_path / "o"), "surface").query(
+        "surface == 'inner'"
+    )
+    assert inner.area_mm2.tolist() == pytest.approx(np.array([2, 2, 4]) * np.pi * 81, rel=0.06)
+
+
+def test_a_tissue_map_of_whole_numbers_is_no_label_map(tmp_path):
+    (x, y, z), affine = grid()
+    shares = np.rint(1000 * np.clip(0.5 + (11 - np.sqrt(x**2 + y**2 + z**2)) / 6, 0, 1)).astype(np.int16)
+    run = tractlens.cerebellum.surface(image(tmp_path / "p.nii", shares, affine), out=tmp_path / "o")
+    assert run.summary["areas_mm2"]["outer"] == pytest.approx(4 * np.pi * 121, rel=0.03)
+
+
+def test_a_map_that_is_nan_outside_its_mask_keeps_its_edge(tmp_path, rng):
+    inside, values = np.pad(np.ones((3, 3, 3), np.uint8), 2), rng.random((7, 7, 7), np.float32)
+    (tmp_path / "names.txt").write_text("1 Left Crus 2\n")
+    maps = {"m": image(tmp_path / "m.nii", np.where(inside, values, np.nan))}
+    run = tractlens.cerebellum.regions(
+        labels=image(tmp_path / "l.nii", inside), label_names=tmp_path / "names.txt", map=maps, out=tmp_path / "o"
+    )
+    assert table(run, "regions").set_index("region")["m.median"]["Left Crus 2"] == pytest.approx(
+        np.median(values[inside > 0])
+    )

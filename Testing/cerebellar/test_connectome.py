@@ -112,3 +112,11 @@ def test_it_equals_tck2connectome(data, tmp_path, rng, radius):
             matrix(run, name).fillna(0), np.loadtxt(tmp_path / f"{name}.csv", delimiter=","), rtol=1e-4
         )
     assert table(run, "edges")["count"].sum() == run.summary["joined"] > 1000
+
+
+@pytest.mark.parametrize(("outside", "warned"), [(0, True), (np.nan, False)])
+def test_a_masked_map_is_named_unless_it_is_nan_outside(small, tmp_path, outside, warned):
+    masked = image(tmp_path / "m.nii", np.where(np.indices((20, 5, 5))[0] < 12, 0.6, outside))
+    run = tractlens.cerebellum.connectome(small[0], labels=small[1], map={"m": masked}, out=tmp_path / "a")
+    assert any("is zero along" in text for text in run.warnings) == warned
+    assert (matrix(run, "connectome_m").loc[5, "7"] == pytest.approx(0.6)) != warned

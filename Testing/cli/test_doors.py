@@ -2,6 +2,7 @@ import inspect
 import shlex
 import subprocess
 import sys
+from operator import attrgetter
 
 import pytest
 
@@ -32,7 +33,7 @@ def test_a_job_survives_its_command_line_and_its_python(job, monkeypatch):
 
 @pytest.mark.parametrize("job_type", JOBS)
 def test_every_command_is_a_function_and_has_help(job_type, capsys):
-    function = getattr(tractlens, job_type.command.replace(" ", "_"))
+    function = attrgetter(job_type.command.replace(" ", "."))(tractlens)
     assert set(inspect.signature(function).parameters) == {entry.name for entry in job_type.options()}
     with pytest.raises(SystemExit, match="0"):
         main([*job_type.command.split(), "--help"])

@@ -8,7 +8,7 @@ from tractlens.io.polydata import from_polydata
 from tractlens.scene.nodes import volume_of
 
 
-def test_the_sample_is_parcelled_edited_and_carried_through_every_step(open_panel, app):
+def test_the_sample_is_parcelled_edited_and_carried_through_every_step(open_panel, app, tmp_path):
     panel = open_panel("CerebellarAtlas")
     click(panel.try_sample)
     parcels = finish(panel)
@@ -21,6 +21,13 @@ def test_the_sample_is_parcelled_edited_and_carried_through_every_step(open_pane
     segments.GetNthSegment(0).SetName("Left <edited>")
     drawn = slicer.util.arrayFromSegmentInternalBinaryLabelmap(parcels.segmentation, segments.GetNthSegmentID(0))
     drawn[tuple(np.argwhere(drawn == 1)[:10].T)] = 0
+
+    app.host.save(tmp_path / "scene.mrb")
+    slicer.mrmlScene.Clear()
+    app.host.load(tmp_path / "scene.mrb")
+    click(panel.redraw)
+    parcels = panel.view.result
+    assert parcels.segmentation is panel.steps["regions"].form.get()["labels"]
 
     regions = apply(panel, "regions")
     rows = table(regions.run, "regions").dropna(subset="label")

@@ -10,12 +10,15 @@ import vtk
 
 import tractlens
 from Testing.atlases import write_atlas
-from Testing.helpers import arc, command, save, table, wma_cohort, write_tables
+from Testing.helpers import arc, command, rotation, save, table, wma_cohort, write_tables
 from Testing.host.application import qt
 from Testing.host.clicks import apply, choose, click, finish, screenshot, text, tick, until
 from tractlens.io.polydata import from_polydata, to_polydata
 from tractlens.io.streamlines import Streamlines
-from tractlens.scene.export import world_streamlines
+from tractlens.io.transforms import read_transforms
+from tractlens.io.volumes import Volume
+from tractlens.jobs.volumes import Tensor
+from tractlens.scene.export import offered, world_streamlines
 from tractlens.scene.nodes import nodes_of, to_matrix
 
 
@@ -108,6 +111,12 @@ def test_loaded_clusters_keep_their_side_and_a_mirrored_load_is_named(module, ap
     nodes = [
         app.host.modules["Models"].AddModel(str(path), slicer.vtkMRMLStorageNode.CoordinateSystemLPS) for path in files
     ]
+    names = [node.GetName() for node in nodes]
+    offered(slicer.mrmlScene, "tracts")  # as an open panel does
+    app.host.save(tmp_path / "scene.mrb")
+    slicer.mrmlScene.Clear()
+    app.host.load(tmp_path / "scene.mrb")
+    nodes = [slicer.mrmlScene.GetFirstNodeByName(name) for name in names]
     result = module("FiberShapeFeatures").FiberShapeFeaturesLogic().measure(nodes, subject="P1")
     assert result.clusters == ["left_hemisphere.cluster_00001", "right_hemisphere.cluster_00001"]
     assert result.subject == "P1"
@@ -203,3 +212,18 @@ def test_a_loaded_tractogram_is_clustered_and_then_measured(panel, tmp_path, rng
     measured = table(apply(panel, "measure").run, "measures")
     assert (set(measured.subject), measured.Num_Fibers.sum()) == ({"P7"}, kept)
     assert kept > 30
+
+
+def test_transform_nodes_are_exported_each_and_alike_every_time(module):
+    nodes = [slicer.mrmlScene.AddNewNodeByClass("vtkMRMLTransformNode") for _ in range(2)]
+    nodes[0].SetMatrixTransformToParent(to_matrix(rotation(0, 0, 0, shift=(10, 0, 0))))
+    logic, settings = (
+        module("DiktiometryMaps").DiktiometryMapsLogic(),
+        {"input": "a", "template": "b", "transform": nodes},
+    )
+    job = logic.job(Tensor, settings)
+    assert (len(job.transform), job) == (2, logic.job(Tensor, settings))
+    assert read_transforms(job.transform)(Volume(np.zeros((1, 1, 1)), np.eye(4))).ravel().tolist() == [-10, 0, 0]
+    nodes[0].SetAndObserveTransformNodeID(nodes[1].GetID())
+    with pytest.raises(tractlens.InputError, match="under another"):
+        logic.job(Tensor, settings)

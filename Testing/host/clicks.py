@@ -70,6 +70,7 @@ def is_alive(pid):
 def screenshot(panel, name):
     """Save the panel into the folder that TRACTLENS_SCREENSHOTS names, if any. The manual's pictures come from here."""
     if folder := os.environ.get("TRACTLENS_SCREENSHOTS"):
+        panel.monitor.log_section.open(False)
         for _ in range(3):
             qt.QApplication.processEvents()
             panel.parent.resize(440, panel.parent.layout().totalHeightForWidth(440))

@@ -89,9 +89,9 @@ class Nodes:
 def _means(
     points: np.ndarray, starts: np.ndarray, stops: np.ndarray, data: np.ndarray, inverse: np.ndarray
 ) -> np.ndarray:
-    found, low, high, share = np.empty(len(starts)), np.empty(3, np.int64), np.empty(3, np.int64), np.empty(3)
+    found, low, high, share = np.empty((2, len(starts))), np.empty(3, np.int64), np.empty(3, np.int64), np.empty(3)
     for line in range(len(starts)):
-        total = length = before = 0.0
+        total = zero = length = before = 0.0
         for n in range(starts[line], stops[line]):
             after, within = 0.0, True
             for axis in range(3):
@@ -100,17 +100,23 @@ def _means(
                 within &= -0.5 <= at < data.shape[axis] - 0.5
                 at = max(at, 0.0) if within else 0.0
                 low[axis], high[axis], share[axis] = int(at), min(int(at) + 1, data.shape[axis] - 1), at - int(at)
-            value, after = 0.0, math.sqrt(after)
+            value, weight, after = 0.0, 0.0, math.sqrt(after)
             for i, a in ((low[0], 1 - share[0]), (high[0], share[0])):
                 for j, b in ((low[1], 1 - share[1]), (high[1], share[1])):
-                    value += a * b * (data[i, j, low[2]] * (1 - share[2]) + data[i, j, high[2]] * share[2])
-            if within and math.isfinite(value + before + after):
-                total, length = total + value * (before + after), length + before + after
+                    for k, c in ((low[2], 1 - share[2]), (high[2], share[2])):
+                        if math.isfinite(data[i, j, k]):
+                            value, weight = value + a * b * c * data[i, j, k], weight + a * b * c
+            if within and weight >= 0.5 and math.isfinite(before + after):
+                total += value / weight * (before + after)
+                zero, length = zero + (value == 0) * (before + after), length + before + after
             before = after
-        found[line] = total / length
+        found[0, line], found[1, line] = total / length, zero / length
     return found
 
 
 def means_along(batch: Batch, volume: Volume) -> np.ndarray:
-    """(L,) trilinear means by length, over the points where the map is known; NaN if there are none."""
+    """(2, L): the trilinear mean by length where the map is known, and the share of that length where it is zero.
+
+    NaN for a line on which it is nowhere known.
+    """
     return _means(batch.points, batch.starts, batch.stops, volume.data, np.linalg.inv(volume.affine))

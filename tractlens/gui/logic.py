@@ -42,9 +42,11 @@ def _nodes_in(value: Any) -> list[Any]:
 
 
 def with_files(value: Any, to_file: Callable[[list[Any]], Path]) -> Any:
-    """`value` with a path in place of each node, or list of nodes."""
+    """`value` with a path in place of each node, or list of tract nodes."""
     if isinstance(value, Mapping):
         return {name: with_files(item, to_file) for name, item in value.items()}
+    if isinstance(value, list | tuple) and not all(is_node(item) and item.IsA("vtkMRMLModelNode") for item in value):
+        return [with_files(item, to_file) for item in value]
     return to_file(nodes) if (nodes := _nodes_in(value)) else value
 
 

@@ -164,15 +164,15 @@ class Panel(ScriptedLoadableModuleWidget):
         self.open_report.setEnabled(Path(self._source()).is_absolute())
         self._save()
 
-    def present(self, source: Any) -> Result:
-        """Show a run in place of the one before, whose nodes stay in the scene."""
+    def present(self, source: Any, feed: bool = True) -> Result:
+        """Show a run in place of the one before, whose nodes stay in the scene. `feed` fills the later steps."""
         result = self.logic.open(source, self.t1.get(), self.tracts.get() if takes_tracts(source) else None)
         if self.view.result:
             self.view.result.hide()
         self._show(result)
         say(self.monitor.status, "")
         for plan in self.plans:
-            if result.run and plan.job_type.command == result.run.command:
+            if feed and result.run and plan.job_type.command == result.run.command:
                 for name, what in plan.feeds.items():
                     self._fields()[name].set(result.part(what))
         return result
@@ -183,10 +183,11 @@ class Panel(ScriptedLoadableModuleWidget):
             if earlier and not earlier.takes_tracts:
                 earlier.frame(self.logic.image(self.t1.get()))
                 return
-            self.present(self._source())
+            result = self.present(self._source(), feed=False)
             for node in filter(None, stale):
-                if node.GetScene() and not node.IsA("vtkMRMLSegmentationNode"):  # hand edits are never removed
+                if node.GetScene() and not result.adopt(node):
                     shell.scene().RemoveNode(node)
+            self._show(result)
             if earlier and self.view.result:
                 self.view.result.adjust(**{control.name: control.value for control in earlier.controls()})
                 earlier.remove()

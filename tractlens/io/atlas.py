@@ -60,7 +60,9 @@ def read_atlas(path: Path, names: Path | None, note: Note) -> Atlas:
     )
     if not atlas.volume.data.any() or atlas.volume.data.min() < 0:
         raise InputError(path, "it has no labels, or negative ones", "Give a label map of whole numbers from 0.")
-    if names is None:
+    if names and atlas.names:
+        note(f"{path.name} is a segmentation, so its segments' own names were used and not those in {names.name}.")
+    if names is None or atlas.names:
         return atlas
     atlas = Atlas(atlas.volume, read_label_names(names, note))
     if nameless := [label for label in atlas.labels if label not in atlas.names]:

@@ -29,7 +29,9 @@ def _bare(lines: list[str]) -> Iterator[tuple[str, str]]:
     for line in lines:
         value, *words = re.sub(r'[;,"]', " ", line).split() or [""]
         if text := [index for index, word in enumerate(words) if not _is_number(word) and word[0] != "#"]:
-            yield value, " ".join(words[text[0] : text[-1] + 1])
+            after = [word for word in words[text[-1] + 1 :] if word[0] != "#"]
+            own = len(after) if len(after) < 3 else max(len(after) - 4, 0)  # as in Crus 1; a colour has three or four
+            yield value, " ".join(words[text[0] : text[-1] + 1] + after[:own])
 
 
 def read_label_names(path: Path, note: Note) -> dict[int, str]:

@@ -115,6 +115,13 @@ class TractParcelsResult(_Framed):
         super().frame(t1)
         set_layers(self.folder.scene, foreground=None, label=None)
 
+    def adopt(self, node: Any) -> bool:
+        if edited := bool(node.IsA("vtkMRMLSegmentationNode")):
+            self.folder.remove(self.segmentation)
+            self.folder.nodes.append(node)
+            self.segmentation = node
+        return edited
+
     def part(self, name: str) -> Any:
         return self.segmentation if name == "parcels.nii.gz" else super().part(name)
 

@@ -33,6 +33,7 @@ from tractlens.scene.result import Bundles
 from tractlens.tensors.turning import turn_matrices
 from tractlens.workflows.subject_clusters import Wanted, clusters_in
 
+_CLUSTER, _STEM, _MIRRORED = "TractLens.Cluster", "TractLens.FileStem", "TractLens.Mirrored"  # node attributes
 _KINDS = {"image": "vtkMRMLVolumeNode", "table": "vtkMRMLTableNode", "transform": "vtkMRMLTransformNode"}
 
 
@@ -50,6 +51,8 @@ def offered(scene: Any, picks: str) -> list[Any]:
     """The scene's nodes that can stand for a file of this kind."""
     if picks in ("tracts", "tractogram"):
         found = [n for n in nodes_of(scene, "vtkMRMLModelNode") if _holds_tracts(n) and not n.GetAttribute(DRAWN)]
+        for node in found:
+            _remember_origin(node)
     elif picks == "labels":
         found = nodes_of(scene, "vtkMRMLSegmentationNode") + nodes_of(scene, "vtkMRMLScalarVolumeNode")
     else:
@@ -89,11 +92,24 @@ def world_streamlines(node: Any, note: Note) -> Streamlines:
     return replace(lines, points=_moved(transform, lines.points), point_data=arrays)
 
 
+def _remember_origin(node: Any) -> None:
+    """Note what a tract's file says of it, before saving the scene moves and rewrites that file."""
+    path, storage = _file_of(node), node.GetStorageNode()
+    if path and path.suffix.lower() in (".vtk", ".vtp") and path.is_file() and node.GetAttribute(_CLUSTER) is None:
+        with path.open("rb") as stream:
+            mirrored = storage.GetCoordinateSystem() == storage.CoordinateSystemLPS and b"SPACE" not in stream.read(
+                4096
+            )
+        for key, value in ((_CLUSTER, cluster_of_file(path)), (_STEM, path.stem), (_MIRRORED, "yes" * mirrored)):
+            node.SetAttribute(key, value)
+
+
 def _cluster_name(node: Any) -> str:
     """The node's name; or, while that is still its file's, the cluster that the file is. Slicer names the left and
     right cluster_00001.vtp cluster_00001 and cluster_00001_1."""
-    name, path = node.GetName(), _file_of(node)
-    return cluster_of_file(path) if path and re.fullmatch(re.escape(path.stem) + r"(_\d+)?", name) else name
+    _remember_origin(node)
+    name, stem = node.GetName(), node.GetAttribute(_STEM)
+    return node.GetAttribute(_CLUSTER) if stem and re.fullmatch(re.escape(stem) + r"(_\d+)?", name) else name
 
 
 def _named(nodes: Sequence[Any], note: Note) -> dict[str, Any]:
@@ -101,20 +117,12 @@ def _named(nodes: Sequence[Any], note: Note) -> dict[str, Any]:
     for node in nodes:
         if named.setdefault(name := _cluster_name(node), node) is not node:
             raise InputError(name, "two of the chosen tracts have this name", "Rename one, or choose one subject's.")
-    if mirrored := [name for name, node in named.items() if _was_mirrored(node)]:
+    if mirrored := [name for name, node in named.items() if node.GetAttribute(_MIRRORED)]:
         note(
             f"{len(mirrored)} tract(s), such as {mirrored[0]}, were loaded as LPS from files without a SPACE tag, "
             "which swaps left with right and front with back. Load them as RAS, or give their folder."
         )
     return named
-
-
-def _was_mirrored(node: Any) -> bool:
-    path, storage = _file_of(node), node.GetStorageNode()
-    if not path or path.suffix.lower() not in (".vtk", ".vtp") or not path.is_file():
-        return False
-    with path.open("rb") as stream:
-        return storage.GetCoordinateSystem() == storage.CoordinateSystemLPS and b"SPACE" not in stream.read(4096)
 
 
 def bundles_of(nodes: Sequence[Any], note: Note) -> Callable[[Wanted], Bundles]:
@@ -164,7 +172,10 @@ def _write(node: Any, folder: Path) -> Path:
         write_table(path, [column.GetName() or "" for column in columns], zip(*cells, strict=True))
         return path
     if node.IsA("vtkMRMLTransformNode"):
-        storage, path = slicer.vtkMRMLTransformStorageNode(), Path(f"{stem}.h5")
+        if node.GetParentTransformNode():
+            raise InputError(node.GetName(), "it lies under another transform", "Harden that onto it first.")
+        # Text, though large for a warp: an HDF5 file holds its time, so its job could never resume.
+        storage, path = slicer.vtkMRMLTransformStorageNode(), Path(f"{stem}.tfm")
     elif node.IsA("vtkMRMLSegmentationNode"):
         storage, path, node = slicer.vtkMRMLSegmentationStorageNode(), Path(f"{stem}.seg.nrrd"), _in_world(node)
     elif node.IsA("vtkMRMLVolumeNode") and node.GetImageData():

@@ -171,7 +171,7 @@ def main(scene: str, picture: str, title: str, remark: str) -> None:
         placed = from_matrix(host.scene.GetSingletonNode(name, "vtkMRMLSliceNode").GetSliceToRAS())
         axis = int(np.abs(placed[:3, 2]).argmax())
         overlay = host.scene.GetNodeByID(
-            host.scene.GetSingletonNode(name, "vtkMRMLSliceCompositeNode").GetForegroundVolumeID()
+            host.scene.GetSingletonNode(name, "vtkMRMLSliceCompositeNode").GetForegroundVolumeID() or ""
         )
         caption = f"{'xyz'[axis]} = {placed[axis, 3]:.0f} mm" + (
             f"\n{overlay.GetName().split(' - ')[-1]}" if overlay else ""

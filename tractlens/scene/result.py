@@ -77,6 +77,10 @@ class Result:
         """A file of the run, or the node that stands for it because it can be edited."""
         return self / name
 
+    def adopt(self, node: Any) -> bool:
+        """Take over a node from an earlier opening of this run, if it may hold hand edits."""
+        return False
+
     def __iter__(self) -> Iterator[Any]:
         return iter(self.nodes)
 

@@ -98,7 +98,6 @@ def run(tour: Tour) -> None:
         Connectome,
         home / "tracts.tck",
         labels=home / "regions.nii.gz",
-        map=maps,
         cerebellar=range(1, _PARCELS + 1),
     )
     planted, parcels = (read_labels(path, tour.folder.warn).data for path in (home / "planted.nii.gz", labels))

@@ -38,7 +38,7 @@ class _Sums:
     def __init__(self, size: int, maps: dict[str, Volume]) -> None:
         self.size, self.maps = size, maps
         self.counts, self.weights = np.zeros(size**2, np.int64), np.zeros(size**2)
-        self.means = {name: np.zeros((2, size**2)) for name in maps}
+        self.means = {name: np.zeros((3, size**2)) for name in maps}  # values, weights, and zeros
         self.examples: list[tuple[np.ndarray, np.ndarray]] = []
         self._room = np.full(size**2, max(2, min(_EXAMPLES, 100_000 // size**2)), np.int8)
         self._room[:size] = 0
@@ -47,11 +47,9 @@ class _Sums:
         np.add.at(self.counts, cell, 1)
         np.add.at(self.weights, cell, weights)
         for name, volume in self.maps.items():
-            values = means_along(batch, volume)
-            for sums, part in zip(
-                self.means[name], (weights * np.nan_to_num(values), weights * np.isfinite(values)), strict=True
-            ):
-                np.add.at(sums, cell, part)
+            values, zero = means_along(batch, volume)
+            for sums, part in zip(self.means[name], (values, np.isfinite(values), zero), strict=True):
+                np.add.at(sums, cell, weights * np.nan_to_num(part))
         wanted = np.flatnonzero(self._room[cell] > 0)
         wanted = wanted[np.argsort(cell[wanted], kind="stable")]
         wanted = wanted[np.arange(len(wanted)) - np.searchsorted(cell[wanted], cell[wanted]) < self._room[cell[wanted]]]
@@ -64,7 +62,7 @@ class _Sums:
         return upper + np.triu(upper, 1).T
 
     def mean(self, name: str) -> np.ndarray:
-        total, weight = map(self.symmetric, self.means[name])
+        total, weight = map(self.symmetric, self.means[name][:2])
         return np.divide(total, weight, out=np.full_like(total, np.nan), where=weight > 0)
 
 
@@ -99,6 +97,22 @@ def _stream(
             weights.finish()
         for writer in writers.values():
             writer.finish()
+
+
+def _check_maps(job: Connectome, folder: RunFolder, sums: _Sums) -> None:
+    joined = sums.weights[sums.size :].sum()
+    for name, path in job.map.items():
+        _, covered, zero = sums.means[name][:, sums.size :].sum(axis=1)
+        if covered < 0.1 * joined or zero > 0.99 * covered:
+            raise elsewhere(path, "the streamlines")
+        if covered < 0.999 * joined:
+            folder.warn(f"Some streamlines lie wholly outside the map {name}, and do not count for its means.")
+        if zero > 0.05 * covered:
+            folder.warn(
+                f"The map {name} is zero along {zero / covered:.0%} of the streamlines' length, and that counts, "
+                "as in MRtrix. If it was masked, its means are too low: give a whole-brain map, or NaN outside "
+                "the mask."
+            )
 
 
 def _write_examples(folder: RunFolder, sums: _Sums) -> None:
@@ -166,11 +180,7 @@ def run(job: Connectome, folder: RunFolder) -> None:
             f"Only {joined / total:.1%} of the streamlines have both ends in a region. Check that the two are in "
             "one space."
         )
-    for name, path in job.map.items():
-        if (covered := sums.means[name][1, sums.size :].sum()) < 0.1 * sums.weights[sums.size :].sum():
-            raise elsewhere(path, "the streamlines")
-        if covered < 0.999 * sums.weights[sums.size :].sum():
-            folder.warn(f"Some streamlines lie wholly outside the map {name}, and do not count for its means.")
+    _check_maps(job, folder, sums)
     matrices = {
         "count": counts,
         "weight": sums.symmetric(sums.weights),

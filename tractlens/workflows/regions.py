@@ -17,7 +17,7 @@ from tractlens.jobs.errors import InputError, listing
 from tractlens.jobs.files import fingerprint
 from tractlens.jobs.folder import RunFolder
 from tractlens.report.cerebellum import regions_page
-from tractlens.tensors.grids import grid_points, sample
+from tractlens.tensors.grids import grid_points, sample, sample_known
 from tractlens.tensors.registration import NoOverlap, Pair
 from tractlens.workflows.alignment import POOR, unalignable
 from tractlens.workflows.executor import with_threads
@@ -70,9 +70,11 @@ def _hemispheres(atlas: Atlas, labels: np.ndarray, x: np.ndarray, folder: RunFol
 
 
 def _read_at(path: Path, volume: Volume, points: np.ndarray, folder: RunFolder) -> np.ndarray:
-    values = sample(Volume(volume.data.astype(np.float32), volume.affine), points, outside=np.nan)
+    data = volume.data.astype(np.float32)
+    found, reached = sample_known(data[..., None], Volume(np.isfinite(data), volume.affine), points)
+    values = np.where(reached, found[:, 0], np.nan)
     if (np.nan_to_num(values) != 0).mean() < 0.1 and np.count_nonzero(np.nan_to_num(values)) < 0.1 * np.count_nonzero(
-        volume.data
+        np.nan_to_num(data)
     ):
         raise elsewhere(path, "the regions")
     if missing := np.count_nonzero(~np.isfinite(values)):

@@ -35,11 +35,14 @@ COLUMNS = (
 
 
 def _is_label_map(path: Path) -> bool:
-    """Whole numbers; but a hundred or more of them, up to 255 or 100, are a tissue's share in bytes or percent."""
+    """Whole numbers that lie in patches. A tissue's share that is stored as whole numbers has a blurred edge instead,
+    where hardly a voxel equals the next."""
     if path.name.lower().endswith(".seg.nrrd"):
         return True
-    values = np.unique(np.nan_to_num(read_scalar_volume(path, lambda _: None).data))
-    return np.allclose(values, np.rint(values), atol=1e-3) and not (len(values) > 90 and values.max() in (100, 255))
+    data = np.nan_to_num(read_scalar_volume(path, lambda _: None).data)
+    partial = (data[1:] > 0) & (data[1:] < data.max())
+    blurred = len(np.unique(data)) > 20 and (data[1:] == data[:-1])[partial].mean() < 0.3
+    return np.allclose(data, np.rint(data), atol=1e-3) and not blurred
 
 
 def _tissues(job: Surface, note: Note) -> tuple[dict[str, Volume], Atlas | None]:
@@ -69,11 +72,16 @@ def _tissues(job: Surface, note: Note) -> tuple[dict[str, Volume], Atlas | None]
     return {name: Volume(part, atlas.volume.affine) for name, part in parts.items() if part.any()}, atlas
 
 
-def _vertex_labels(mesh: Mesh, atlas: Atlas) -> np.ndarray:
-    volume = atlas.volume
-    tree = KDTree(transform(volume.affine, np.argwhere(volume.data)))
-    nearest = tree.query(mesh.points, distance_upper_bound=max(_REACH, 1.5 * voxel_sizes(volume.affine).max()))[1]
-    return np.append(volume.data[volume.data != 0], 0).astype(np.int32)[nearest]
+def _vertex_labels(mesh: Mesh, atlas: Atlas, white: tuple[int, ...]) -> np.ndarray:
+    """The nearest region. The inner surface borders on `white` everywhere, so that counts only where no other is
+    near."""
+    volume, found = atlas.volume, np.zeros(len(mesh.points), np.int32)
+    for where in (np.isin(volume.data, white), ~np.isin(volume.data, (0, *white))):
+        tree = KDTree(transform(volume.affine, np.argwhere(where)))
+        nearest = tree.query(mesh.points, distance_upper_bound=max(_REACH, 1.5 * voxel_sizes(volume.affine).max()))[1]
+        labels = np.append(volume.data[where], 0).astype(np.int32)[nearest]
+        found = np.where(labels > 0, labels, found)
+    return found
 
 
 def _rows(name: str, mesh: Mesh, atlas: Atlas | None) -> list[list[Any]]:
@@ -103,7 +111,7 @@ def run(job: Surface, folder: RunFolder) -> None:
     if job.labels:
         atlas = read_atlas(job.labels, job.label_names, folder.warn)
         check_overlap(atlas.volume, job.labels, Volume(tissues["outer"].data > 0.5, tissues["outer"].affine), job.image)
-    meshes: dict[str, Mesh] = {}
+    meshes, white = dict[str, Mesh](), () if job.labels else job.white_labels
     for name, tissue in tissues.items():
         smoothing = job.smoothing if job.smoothing is not None else 1.0 if np.isin(tissue.data, (0, 1)).all() else 0.5
         mesh = surface_of(tissue, smoothing, lambda: folder.progress("Building surfaces", len(meshes), len(tissues)))
@@ -113,7 +121,9 @@ def run(job: Surface, folder: RunFolder) -> None:
                 f"nothing in it is thick enough for the {name} surface",
                 "Check the image, or lower --smoothing.",
             )
-        meshes[name] = replace(mesh, values={**mesh.values, "label": _vertex_labels(mesh, atlas)}) if atlas else mesh
+        meshes[name] = (
+            replace(mesh, values={**mesh.values, "label": _vertex_labels(mesh, atlas, white)}) if atlas else mesh
+        )
     folder.progress("Building surfaces", len(meshes), len(tissues))
     folder.begin({str(path): fingerprint(path) for path in job.paths()})
     for name, mesh in meshes.items():
