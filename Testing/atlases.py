@@ -78,7 +78,7 @@ def write_atlas(folder, bundle, clusters, references, method="Mean", threshold=2
     )
     vars(atlas).update(
         row_sum_matrix=np.full(references, 0.5),
-        pinv_A=None,
+        pinv_A=np.eye(references, dtype=np.float32),
         nystrom_polydata=None,
         version=1.0,
         number_of_eigenvectors=10,
@@ -98,5 +98,6 @@ def write_atlas(folder, bundle, clusters, references, method="Mean", threshold=2
     (home / "cluster_hemisphere_location.txt").write_text("Cluster Index\tLocation Label\n" + "".join(rows))
     for tract, kind in (("T_CC", True), ("T_A&B", False)):
         listed = [name for name, crossing in zip(names, atlas.commissural, strict=True) if crossing == kind][:3]
-        (home / f"{tract}.mrml").write_text("".join(f'<FiberBundleStorage fileName="{name}"/>\n' for name in listed))
+        if scene := "".join(f'<FiberBundleStorage fileName="{name}"/>\n' for name in listed):
+            (home / f"{tract}.mrml").write_text(scene)
     return atlas

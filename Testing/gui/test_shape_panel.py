@@ -216,7 +216,8 @@ def test_a_loaded_tractogram_is_clustered_and_then_measured(panel, tmp_path, rng
 
 def test_transform_nodes_are_exported_each_and_alike_every_time(module):
     nodes = [slicer.mrmlScene.AddNewNodeByClass("vtkMRMLTransformNode") for _ in range(2)]
-    nodes[0].SetMatrixTransformToParent(to_matrix(rotation(0, 0, 0, shift=(10, 0, 0))))
+    for node, shift in zip(nodes, (7, 3), strict=True):
+        node.SetMatrixTransformToParent(to_matrix(rotation(0, 0, 0, shift=(shift, 0, 0))))
     logic, settings = (
         module("DiktiometryMaps").DiktiometryMapsLogic(),
         {"input": "a", "template": "b", "transform": nodes},

@@ -60,6 +60,7 @@ def test_a_new_scan_is_scored_with_its_own_map(lesion_study, tmp_path, rng):
         run = tractlens.score(lesion_study, tensor=tmp_path / "new.nii", out=tmp_path / "out", overwrite=True)
         scores.append((patient, run.summary["predicted"]))
     assert roc_auc_score(*zip(*scores, strict=True)) == 1
+    assert "too normal" not in (run / "log.txt").read_text()
     assert SPOT[peak(run / "maps/md_sensitivity.nii.gz")]
 
 
@@ -147,3 +148,13 @@ def test_bad_scans_are_named(tmp_path, rng):
         tractlens.diktiometry(**settings)
     with pytest.raises(tractlens.InputError, match="no class 'ill'"):
         tractlens.diktiometry(**{**settings, "positive": "ill"})
+
+
+def test_score_reads_as_the_run_did_and_tells_of_missing_tissue(lesion_study, tmp_path, rng):
+    run = tractlens.diktiometry(**write_study(tmp_path, "none", 6, rng), **QUICK, epochs=1, frame="fsl")
+    assert "too small to be supported" in (run / "log.txt").read_text()
+    write_tensors(tmp_path / "cut.nii", Volume(BASE * ~SPOT[..., None], AFFINE))
+    log = (tractlens.score(run, tensor=tmp_path / "cut.nii", out=tmp_path / "cut") / "log.txt").read_text()
+    assert "frame fsl" in log
+    cut = tractlens.score(lesion_study, tensor=tmp_path / "cut.nii", out=tmp_path / "lacking")
+    assert "may look too normal" in (cut / "log.txt").read_text()

@@ -81,6 +81,12 @@ def read_tensors(path: Path, note: Note, layout: str | None = None, frame: str |
             )
         layout = _settle_layout(path, volume, layout, note)
         order, own = _LAYOUTS[layout]
+        if path.name.lower().endswith(MIF_ENDINGS) and (frame or own) != "world":
+            raise InputError(
+                path,
+                "its tensors are along voxel axes, which MRtrix may have swapped or reversed in converting it",
+                "Give the NIfTI file that it was made from.",
+            )
         axes = frame_axes(volume.affine, frame or own)
         if own == "voxel" and not frame and np.linalg.det(axes) > 0:
             note(

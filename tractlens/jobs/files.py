@@ -6,6 +6,7 @@ import errno
 import hashlib
 import json
 import math
+import re
 import sys
 import uuid
 from collections.abc import Iterator
@@ -80,11 +81,20 @@ def require_file(path: Path) -> None:
         raise InputError(path, "the file is empty (0 bytes)", "Copy or export it again.")
 
 
+_DATA_FILE = re.compile(rb"(?im)^(?:data ?file:|ElementDataFile *=|file:) *(.+?)(?: \d+)? *\r?$")
+
+
 def fingerprint(path: Path) -> str:
-    """SHA-256 of a file's content."""
+    """SHA-256 of a file's content; for a detached image header, also of the file that holds its voxels."""
     require_file(path)
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+    digest, files = hashlib.sha256(), [path]
+    if path.suffix.lower() in (".nhdr", ".mhd", ".mih") and (named := _DATA_FILE.search(path.read_bytes())):
+        voxels = path.parent / named[1].decode(errors="replace")
+        files += [voxels] * voxels.is_file()  # the reader reports one that is missing
+    for file in files:
+        with file.open("rb") as stream:
+            hashlib.file_digest(stream, lambda: digest)
+    return digest.hexdigest()
 
 
 def stamp(path: Path) -> tuple[int, int, int] | None:

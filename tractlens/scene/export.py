@@ -188,6 +188,8 @@ def _write(node: Any, folder: Path) -> Path:
     storage.SetFileName(str(path))
     if not storage.WriteData(node):
         raise InputError(node.GetName(), f"it could not be written to {folder}", "Check the node and the free space.")
+    if not path.exists():
+        raise InputError(node.GetName(), "this node is empty", "Choose another, or leave it out.")
     return path
 
 

@@ -53,7 +53,8 @@ def _evidence(values: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def _pairs(values: np.ndarray, y: np.ndarray) -> np.ndarray:
     """(V,) gains for the two leading patterns whose product follows the target best."""
-    count = min(_COMPONENTS, len(y) // 4)
+    if not (count := min(_COMPONENTS, len(y) // 4)):
+        return np.zeros(values.shape[1])
     scores = np.linalg.eigh(values @ values.T)[1][:, -count:]
     pairs = list(combinations_with_replacement(range(count), 2))
     z = [np.corrcoef(stats.rankdata(scores[:, a] * scores[:, b]), y)[0, 1] * np.sqrt(len(y)) for a, b in pairs]

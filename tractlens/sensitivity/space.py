@@ -68,13 +68,13 @@ class Prepared:
 
 @dataclass(frozen=True)
 class Space:
-    """shape, affine: the grid that maps are written on. midline: the template's, if there is one.
+    """shape, affine: the grid that maps are written on. midline: the template's, or else the cohort's.
     box: the voxel size, in mm, of the grid on which the network sees unregistered scans; None if they are
     registered."""
 
     shape: tuple[int, ...]
     affine: np.ndarray
-    midline: int | None
+    midline: int
     box: float | None
 
     @classmethod
@@ -114,10 +114,8 @@ class Space:
         data[~has_tensor(data)] = 0
         if not data.any():
             return Prepared(data, 0, places)
-        midline = (
-            len(data) - 1 if self.box else twice_midline(has_tensor(data)) if self.midline is None else self.midline
-        )
-        if flip and places is not None and self.midline is not None:
+        midline = len(data) - 1 if self.box else self.midline
+        if flip and places is not None:
             places = mirrored(places + _AWAY, self.midline) - _AWAY
             places[..., 0] = midline - places[..., 0]
         return Prepared(flipped(data, midline) if flip else data, midline, places)

@@ -42,6 +42,8 @@ def align(
     note: Note,
 ) -> Alignment:
     """By the user's transforms; or through the T1; or else from the tensors' own MD and FA."""
+    if min(grid.data.shape[:3]) < 2:
+        raise InputError("--template", "it is a single slice", "Give a volume.")
     metrics = shape_metrics(tensors.data)[0]
     features = [Volume(np.clip(metrics[index], 0, top), tensors.affine) for index, top in ((0, 3e-3), (2, 1))]
     try:

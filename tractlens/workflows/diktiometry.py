@@ -29,7 +29,7 @@ from tractlens.report.diktiometry import diktiometry_page
 from tractlens.sensitivity.cost import estimate
 from tractlens.sensitivity.protocol import Protocol
 from tractlens.workflows.alignment import POOR
-from tractlens.workflows.diktiometry_inputs import make_space, means_by, read_study
+from tractlens.workflows.diktiometry_inputs import Study, make_space, means_by, read_study
 from tractlens.workflows.diktiometry_maps import write_maps
 from tractlens.workflows.diktiometry_units import SHARED, Setting, model_file
 from tractlens.workflows.executor import run_units, worker_count
@@ -135,6 +135,24 @@ def _compute(folder: RunFolder, setting: Setting, places: list[tuple[int, int]],
     stage("Testing maps", setting.test_map, untested, total=len(rows), heavy=large or job.method == "tfce")
 
 
+def _score(study: Study, name: str, predicted: np.ndarray) -> Evidence:
+    """`predicted`: (repeats, people)."""
+    first, binary = np.unique(study.person, return_index=True)[1], bool(study.target.classes)
+    y, design, folds = means_by(study.person, study.y), means_by(study.person, study.design), study.folds[:, first]
+    scores, z = fold_scores(y, predicted, folds, binary, study.group[first], design, ranked=True)
+    p, method = min((bound_p(z), "bound"), (corrected_p(z, folds.max() + 1), "corrected resampled test × 50"))
+    return Evidence(name, study.target.name, len(y), int(folds.max() + 1), scores, p, method, p)
+
+
+def _check_power(folder: RunFolder, study: Study) -> None:
+    perfect = _score(study, "perfect", np.tile(means_by(study.person, study.y), (len(study.folds), 1)))
+    if not perfect.beats_chance:
+        folder.warn(
+            f"This study is too small to be supported: even perfect predictions would have p = {perfect.p:.2g}. Use "
+            "fewer --folds or covariates, or add subjects."
+        )
+
+
 def _evidence(folder: RunFolder, setting: Setting, places: list[tuple[int, int]]) -> list[Evidence]:
     """Scores and predictions by person: the scans of one are averaged first."""
     study, losses, rows, evidence = setting.study, list[Any](), list[Any](), []
@@ -145,13 +163,11 @@ def _evidence(folder: RunFolder, setting: Setting, places: list[tuple[int, int]]
         for name, values in outputs.items():
             values[repeat, study.folds[repeat] == fold] = arrays[name]
     first, binary = np.unique(study.person, return_index=True)[1], bool(study.target.classes)
-    y, design, folds = means_by(study.person, study.y), means_by(study.person, study.design), study.folds[:, first]
+    y, folds = means_by(study.person, study.y), study.folds[:, first]
     for name, values in outputs.items():
         predicted = means_by(study.person, values.T).T
         predicted = expit(predicted) if binary else predicted
-        scores, z = fold_scores(y, predicted, folds, binary, study.group[first], design, ranked=True)
-        p, method = min((bound_p(z), "bound"), (corrected_p(z, folds.max() + 1), "corrected resampled test × 50"))
-        evidence.append(Evidence(name, study.target.name, len(y), int(folds.max() + 1), scores, p, method, p))
+        evidence.append(_score(study, name, predicted))
         rows += [
             (study.people[i], study.target.name, name, r + 1, folds[r, i] + 1, y[i], predicted[r, i])
             for r, i in np.ndindex(folds.shape)
@@ -176,7 +192,7 @@ def _verdict(network: Evidence) -> tuple[bool, str]:
 
 def run(job: Diktiometry, folder: RunFolder) -> None:
     study = read_study(job, folder.warn)
-    space = make_space(job, study.scans[0], folder.warn)
+    space = make_space(job, study.scans, folder.warn)
     atlas = read_atlas(job.labels, job.label_names, folder.warn) if job.labels else None
     if atlas and job.labels:
         check_overlap(atlas.volume, job.labels, Volume(np.ones(space.shape, bool), space.affine), "the maps")
@@ -189,6 +205,7 @@ def run(job: Diktiometry, folder: RunFolder) -> None:
     folder.simulated |= any(is_simulated(scan.tensor) for scan in study.scans)
     folder.begin(study.fingerprints | {str(path): fingerprint(path) for path in job.paths()})
     most = _announce(folder, setting)
+    _check_power(folder, study)
     survey = _prepare(folder, setting, most)
     poor = _judge_alignment(folder, setting, survey)
     template = read_scalar_volume(job.template, lambda _: None) if job.template else None

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
+from statistics import median_low
 
 import numpy as np
+from scipy import stats
 
 from tractlens.io.participants import Scan, read_scans
 from tractlens.io.scores import Scores, Target, same_value
@@ -21,6 +24,7 @@ from tractlens.learning.splits import assign_folds, seeded
 from tractlens.sensitivity.space import Space, twice_midline
 from tractlens.tensors.grids import canonical, coarsened, voxel_sizes
 from tractlens.tensors.registration import NoOverlap, foreground
+from tractlens.tensors.warping import has_tensor
 from tractlens.voxelstats.linear import Confounded, LinearModel
 
 
@@ -35,7 +39,7 @@ def means_by(group: np.ndarray, values: np.ndarray) -> np.ndarray:
 @dataclass(frozen=True)
 class Study:
     """Arrays have a row for each scan. person numbers `people`; group joins those who are not independent.
-    folds: (repeats, scans)."""
+    folds: (repeats, scans). tested: the scans that enter the tests of the maps."""
 
     scans: list[Scan]
     people: list[str]
@@ -46,6 +50,7 @@ class Study:
     group: np.ndarray
     flip: np.ndarray
     folds: np.ndarray
+    tested: np.ndarray
     fingerprints: dict[str, str]
 
 
@@ -95,6 +100,19 @@ def _folds(job: Diktiometry, target: Target, y: np.ndarray, design: np.ndarray, 
     )
 
 
+def comparable_scans(y: np.ndarray, group: np.ndarray, note: Note) -> np.ndarray:
+    """All scans; or equally many of each group, if their number goes with the target. The mean of several scans varies
+    less than one scan, and a test that pools unequal variances makes false findings."""
+    counts, means = np.bincount(group), means_by(group, y)
+    if not np.ptp(counts) or not np.ptp(means) or stats.pearsonr(counts, means).pvalue > 0.1:
+        return np.ones(len(y), bool)
+    note(
+        f"The number of scans differs with the target, so the maps were tested on the first {counts.min()} of each "
+        "person or family. The networks used them all."
+    )
+    return np.array([(group[:index] == own).sum() < counts.min() for index, own in enumerate(group)])
+
+
 def read_study(job: Diktiometry, note: Note) -> Study:
     scores = Scores(job.participants, note, job.id_column, job.decimal, per="tensor")
     target, y = scores.target(job.target, [job.positive] if job.positive else [])
@@ -127,15 +145,24 @@ def read_study(job: Diktiometry, note: Note) -> Study:
         )
     group = joined_groups([*scores.groups(job.group, scores.ids), contents])
     folds = _folds(job, target, y, design, group)
-    return Study(
-        scans, people.tolist(), target, y, design, person, group, _flips(job, scans, person, note), folds, fingerprints
-    )
+    flip, tested = _flips(job, scans, person, note), comparable_scans(y, group, note)
+    return Study(scans, people.tolist(), target, y, design, person, group, flip, folds, tested, fingerprints)
 
 
-def make_space(job: Diktiometry, first: Scan, note: Note) -> Space:
-    tensors = read_tensors(first.tensor, lambda _: None, job.layout, job.frame)
+def _usual_midline(job: Diktiometry, scans: list[Scan]) -> int:
+    """One midline for scans on one grid: a gap in a scan would move its own, and shift it when it is mirrored."""
+    found = []
+    for scan in scans[:: max(1, len(scans) // 15)]:
+        with suppress(InputError):  # reported, with all the others, when the scans are prepared
+            tensors = canonical(read_tensors(scan.tensor, lambda _: None, job.layout, job.frame))
+            found.append(twice_midline(has_tensor(tensors.data)))
+    return median_low(found)
+
+
+def make_space(job: Diktiometry, scans: list[Scan], note: Note) -> Space:
+    tensors = read_tensors(scans[0].tensor, lambda _: None, job.layout, job.frame)
     if job.template is None:
-        return Space(tensors.data.shape[:3], tensors.affine, None, None)
+        return Space(tensors.data.shape[:3], tensors.affine, _usual_midline(job, scans), None)
     template = read_scalar_volume(job.template, note)
     if voxel_sizes(template.affine).max() < 0.9 * job.voxel_size:
         template = coarsened(template, job.voxel_size)

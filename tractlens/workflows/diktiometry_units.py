@@ -120,13 +120,14 @@ class Setting:
         """Test one of the first eight rows of the scans' maps, with one mean map for each independent group."""
         study, job, mask = self.study, self.job, self.shared()["mask"]
         values = np.zeros((study.group.max() + 1, mask.sum()), np.float32)
-        for index, group in enumerate(study.group):
-            values[group] += self.scan_map(index, row) / (study.group == group).sum()
+        groups, y, design = (column[study.tested] for column in (study.group, study.y, study.design))
+        for index, group in zip(np.flatnonzero(study.tested).tolist(), groups, strict=True):
+            values[group] += self.scan_map(index, row) / (groups == group).sum()
         tested = np.isfinite(values.sum(axis=0))
         values[:, ~tested] = 0
         # The default network is blind to most voxels, and what little it shows there must not count.
         floor = 0.0 if row >= len(METRICS) else 1e-3 if self.protocol.paper else 0.1
-        model = LinearModel(values, means_by(study.group, study.y), means_by(study.group, study.design), floor)
+        model = LinearModel(values, means_by(groups, y), means_by(groups, design), floor)
         found = corrected(
             model, mask, job.method, job.alpha, job.permutations, seeded(job.seed, 0, 0, 1), self.work.stop.check
         )

@@ -62,4 +62,6 @@ def read_mask(path: Path, region: Volume, what: object, note: Note) -> np.ndarra
     """The non-zero voxels of `region` that the mask covers."""
     volume = read_region(path, note)
     check_overlap(volume, path, region, what)
-    return (sample(volume, grid_points(region), 0) > 0) & (region.data != 0)
+    if not (mask := (sample(volume, grid_points(region), 0) > 0) & (region.data != 0)).any():
+        raise InputError(path, f"it covers the centre of no voxel of {what}", "Give a thicker mask.")
+    return mask

@@ -7,21 +7,32 @@ from scipy.special import expit
 
 from tractlens.io.participants import Scan
 from tractlens.io.tables import write_result
-from tractlens.io.volumes import write_map
+from tractlens.io.volumes import read_volume, write_map
 from tractlens.jobs.errors import InputError
+from tractlens.jobs.events import Note
 from tractlens.jobs.files import fingerprint
 from tractlens.jobs.folder import RunFolder
-from tractlens.jobs.run import open_run
+from tractlens.jobs.run import Run, open_run
 from tractlens.jobs.volumes import METRICS, Score
 from tractlens.learning.training import seeded_torch
 from tractlens.report.diktiometry import score_page
 from tractlens.sensitivity.space import Space, pooled
+from tractlens.tensors.grids import canonical
 from tractlens.tensors.warping import mirrored
 from tractlens.workflows.alignment import POOR
 from tractlens.workflows.diktiometry import TEMPLATE
 from tractlens.workflows.diktiometry_units import load_network
 from tractlens.workflows.executor import with_threads
 from tractlens.workflows.scans import Reading
+
+_LACKING = 0.05
+
+
+def _lacking(trained: Run, missing: np.ndarray, note: Note) -> float:
+    """The largest share, of the run's mask or of a map's squared sensitivity, that lies in the `missing` voxels."""
+    names = ("mask", *(f"{metric}_sensitivity" for metric in METRICS))
+    maps = (canonical(read_volume(trained.file(f"maps/{name}.nii.gz"), note)).data.astype(float) ** 2 for name in names)
+    return max(float(weight[missing].sum() / weight.sum()) for weight in maps if weight.any())
 
 
 def run(job: Score, folder: RunFolder) -> None:
@@ -33,7 +44,13 @@ def run(job: Score, folder: RunFolder) -> None:
         raise InputError(
             "--t1, --transform", "the run has no template to register to", "Give a scan on the run's grid."
         )
-    reading = Reading(space, trained.file(TEMPLATE) if settings["template"] else None, job.layout, job.frame)
+    layout, frame = (job.layout, job.frame) if job.layout else (settings["layout"], job.frame or settings["frame"])
+    if (layout, frame) != (job.layout, job.frame):
+        folder.warn(
+            f"The scan was read as the run's were (layout {layout or 'detected'}, frame {frame or 'its own'}). If "
+            "another program wrote it, pass --layout."
+        )
+    reading = Reading(space, trained.file(TEMPLATE) if settings["template"] else None, layout, frame)
     name, flip = job.tensor.name.split(".")[0], job.side == "left"
     scan = Scan(name, job.tensor, job.side, job.t1, job.transform)
     prepared, agreement = with_threads(
@@ -42,6 +59,11 @@ def run(job: Score, folder: RunFolder) -> None:
     if agreement and agreement[1] < POOR:
         folder.warn(
             f"The scan is poorly aligned with the template (agreement {agreement[1]:.2f}), so do not trust its score."
+        )
+    if (lacking := _lacking(trained, np.isnan(fa := prepared.metrics()[2]), folder.warn)) > _LACKING:
+        folder.warn(
+            f"The scan has no tensor in {lacking:.0%} of the region that the run uses. The networks cannot see an "
+            "effect there, so its score may look too normal."
         )
     if summary["sided"] and not job.side:
         folder.warn(
@@ -71,13 +93,10 @@ def run(job: Score, folder: RunFolder) -> None:
         ("subject", "target", "model", "predicted", "sd"),
         [(name, summary["target"], "cnn", predicted, spread)],
     )
-    found = [*prepared.sensitivities(gradient, summary["pooling"], settings["fa_holds"]), prepared.metrics()[2]]
+    found = [*prepared.sensitivities(gradient, summary["pooling"], settings["fa_holds"]), fa]
     maps = dict(zip([*(f"{metric}_sensitivity" for metric in METRICS), "mean_fa"], np.nan_to_num(found), strict=True))
     if flip:  # back onto the person's own side
-        maps = {
-            key: mirrored(data, prepared.midline if space.midline is None else space.midline)
-            for key, data in maps.items()
-        }
+        maps = {key: mirrored(data, space.midline) for key, data in maps.items()}
     for key, data in maps.items():
         write_map(folder, f"maps/{key}.nii.gz", space.stored(data))
     what = (
