@@ -46,9 +46,9 @@ def make(home, rng):
     table = write_scans(
         given, np.diag([4.0, 4, 4, 1]), subjects(base, "lesion", (np.indices((5, 5, 4))[0] < 2,), 6, rng)
     )
-    tractlens.tensor(given / "sim-001.nii", out=home / "tensor")
+    tractlens.tensor(given / "sim-001.nii", layout="mrtrix", out=home / "tensor")
     found = tractlens.diktiometry(
-        participants=table, target="diagnosis", folds=2, repeats=1, epochs=3, out=home / "diktiometry"
+        participants=table, target="diagnosis", folds=2, repeats=1, epochs=3, layout="mrtrix", out=home / "diktiometry"
     )
     tractlens.score(found, tensor=given / "sim-001.nii", out=home / "score")
     b, directions = scheme({0: 1, 1000: 6, 2500: 6})
