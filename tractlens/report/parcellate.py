@@ -196,7 +196,7 @@ def _saliency(page: Page, outcome: Outcome) -> None:
         "Saliency of each feature (rows) in each cluster (columns, by rising mean saliency).",
         len(maps),
         1,
-        height=0.7 + 0.125 * max(len(rows), 8),
+        height=0.7 + 0.125 * max(len(rows), 8) + 1.2 * (len(order) <= 60) / len(maps),
         sharex=True,
     ) as axes:
         for ax, (name, values) in zip(axes, maps.items(), strict=True):

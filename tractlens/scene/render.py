@@ -109,10 +109,9 @@ def _three_d(host: Host, view: _View) -> list[np.ndarray]:
     corners, (width, height) = _as_tubes(host), view.window.GetSize()
     legends = [node for node in nodes_of(host.scene, "vtkMRMLColorLegendDisplayNode") if node.GetVisibility()]
     for legend in legends:
-        legend.GetTitleTextProperty().SetFontSize(11)
-        legend.GetLabelTextProperty().SetFontSize(10)
-        legend.SetSize(0.2, 0.6)
-        legend.SetPosition(0.98, 0.3)
+        legend.SetSize(0.2, 0.5 if legend.GetUseColorNamesForLabels() else 0.3)  # Slicer fits the text to this
+        legend.SetPosition(0.98, 0.1)
+        legend.SetTitleText(legend.GetTitleText().replace(" (", "\n("))
     camera, pictures = view.renderer.GetActiveCamera(), []
     camera.ParallelProjectionOn()
     extent = corners[1] - corners[0]
