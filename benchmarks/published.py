@@ -32,7 +32,9 @@ class Transformer(nn.Module):
                 {"weight": attention.in_proj_weight[1024:], "bias": attention.in_proj_bias[1024:]}
             )
             pairs += [
+                (mine.attention[0], block.norm1),
                 (mine.attention[2], attention.out_proj),
+                (mine.feed_forward[0], block.norm2),
                 (mine.feed_forward[1], block.linear1),
                 (mine.feed_forward[4], block.linear2),
             ]
