@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import tempfile
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,7 @@ import numpy as np
 from tractlens.cerebellar.connections import Nodes, means_along
 from tractlens.io.atlas import Atlas, read_atlas
 from tractlens.io.cohort import tract_files
-from tractlens.io.streamlines import Batch, Streamlines
+from tractlens.io.streamlines import Batch
 from tractlens.io.tables import write_result
 from tractlens.io.tck import TckWriter
 from tractlens.io.tracts import tract_batches
@@ -24,12 +25,13 @@ from tractlens.jobs.errors import InputError, listing
 from tractlens.jobs.files import key_of, stamp
 from tractlens.jobs.folder import RunFolder
 from tractlens.report.connectome import connectome_page
+from tractlens.workflows.connectome_examples import Examples
 from tractlens.workflows.masks import elsewhere
 
 _CEREBELLAR = re.compile(
     r"cerebel|crus|vermis|dentate|interposed|fastigial|(^|[ _.-])(I_IV|I{1,3}|IV|VI{0,3}[ab]?|IX|X)($|[ _-])", re.I
 )
-_MOST_LABELS, _EXAMPLES, _EXAMPLE_POINTS = 5000, 30, 24
+_MOST_LABELS = 5000
 
 
 class _Sums:
@@ -39,9 +41,6 @@ class _Sums:
         self.size, self.maps = size, maps
         self.counts, self.weights = np.zeros(size**2, np.int64), np.zeros(size**2)
         self.means = {name: np.zeros((3, size**2)) for name in maps}  # values, weights, and zeros
-        self.examples: list[tuple[np.ndarray, np.ndarray]] = []
-        self._room = np.full(size**2, max(2, min(_EXAMPLES, 100_000 // size**2)), np.int8)
-        self._room[:size] = 0
 
     def add(self, batch: Batch, cell: np.ndarray, weights: np.ndarray) -> None:
         np.add.at(self.counts, cell, 1)
@@ -50,12 +49,6 @@ class _Sums:
             values, zero = means_along(batch, volume)
             for sums, part in zip(self.means[name], (values, np.isfinite(values), zero), strict=True):
                 np.add.at(sums, cell, weights * np.nan_to_num(part))
-        wanted = np.flatnonzero(self._room[cell] > 0)
-        wanted = wanted[np.argsort(cell[wanted], kind="stable")]
-        wanted = wanted[np.arange(len(wanted)) - np.searchsorted(cell[wanted], cell[wanted]) < self._room[cell[wanted]]]
-        if len(wanted):
-            np.subtract.at(self._room, cell[wanted], 1)
-            self.examples.append((cell[wanted], batch.picked(_EXAMPLE_POINTS, wanted)))
 
     def symmetric(self, flat: np.ndarray) -> np.ndarray:
         upper = flat.reshape(self.size, self.size)[1:, 1:]
@@ -85,10 +78,12 @@ def _stream(
             cell: TckWriter(stack.enter_context(stack.enter_context(folder.write(name)).open("wb")))
             for name, cell in asked.items()
         }
+        examples = Examples(sums.size, stack.enter_context(tempfile.TemporaryFile(dir=folder.space.scratch)))
         for batch in tract_batches(files, folder.warn):
             low, high = nodes.ends(batch)
             cells = low.astype(np.int64) * sums.size + high
             sums.add(batch, cells, weights.take(len(batch)) if weights else np.ones(len(batch)))
+            examples.add(batch, cells)
             for cell, writer in writers.items():
                 writer.add(batch.select(np.flatnonzero(cells == cell)))
             if shown < (shown := int(100 * batch.done)):
@@ -97,6 +92,8 @@ def _stream(
             weights.finish()
         for writer in writers.values():
             writer.finish()
+        with folder.write("examples.tck") as path:
+            folder.summary["examples_an_edge"] = examples.write(path)
 
 
 def _check_maps(job: Connectome, folder: RunFolder, sums: _Sums) -> None:
@@ -113,19 +110,6 @@ def _check_maps(job: Connectome, folder: RunFolder, sums: _Sums) -> None:
                 "as in MRtrix. If it was masked, its means are too low: give a whole-brain map, or NaN outside "
                 "the mask."
             )
-
-
-def _write_examples(folder: RunFolder, sums: _Sums) -> None:
-    """A few thinned streamlines for each row of edges.csv, in its order."""
-    cells = np.concatenate([np.zeros(0, int), *(cell for cell, _ in sums.examples)])
-    points = np.concatenate([np.zeros((0, _EXAMPLE_POINTS, 3), np.float32), *(part for _, part in sums.examples)])
-    lines = Streamlines(
-        points[np.argsort(cells, kind="stable")].reshape(-1, 3), np.arange(len(cells) + 1) * _EXAMPLE_POINTS
-    )
-    with folder.write("examples.tck") as path, path.open("wb") as stream:
-        (writer := TckWriter(stream)).add(lines)
-        writer.finish()
-    folder.summary["examples_an_edge"] = int(np.bincount(cells).max()) if len(cells) else 0
 
 
 def _write(folder: RunFolder, atlas: Atlas, labels: list[int], matrices: dict[str, np.ndarray]) -> list[list[Any]]:
@@ -187,7 +171,6 @@ def run(job: Connectome, folder: RunFolder) -> None:
         **{f"mean.{name}": sums.mean(name) for name in maps},
     }
     edges = _write(folder, atlas, labels, matrices)
-    _write_examples(folder, sums)
     cerebellar = (
         list(job.cerebellar) or [label for label in labels if _CEREBELLAR.search(atlas.names.get(label, ""))] or labels
     )
