@@ -51,6 +51,14 @@ def test_crossing_fibers_do_not_change_the_fractions(tmp_path, rng):
     assert any("two shells" in text for text in run.warnings)
 
 
+@pytest.mark.parametrize(("settings", "richest"), [({}, "grey matter"), ({"immobile": -1}, "white matter")])
+def test_somata_are_in_grey_matter_unless_immobile_water_counts(tmp_path, rng, settings, richest):
+    b, directions = scheme({0: 6, 1000: 30, 2500: 60})
+    values = signals(np.repeat(list(TISSUES.values()), 100, axis=0), b, directions, 2, 40, rng).reshape(3, 10, 10, -1)
+    run = tractlens.cerebellum.smsi(series(tmp_path, values, b, directions), out=tmp_path / "o", **settings)
+    assert list(TISSUES)[voxels(run / "intra_soma.nii.gz").mean(axis=(1, 2)).argmax()] == richest
+
+
 def test_one_shell_is_refused(data, tmp_path):
     with pytest.raises(tractlens.InputError, match="one shell"):
         tractlens.cerebellum.smsi(data / "tensors-fsl-ants" / "dwi" / "ortho.nii.gz", out=tmp_path)
@@ -67,4 +75,4 @@ def test_real_tissues_order_as_expected(data, tmp_path):
     for name in ("intra_axonal", "micro_fa"):
         assert means[name][0] < means[name][1] < means[name][2], means
     assert np.argmax(means["free_water"]) == 0
-    assert np.argmax(means["extra_cellular"]) == 1
+    assert np.argmax(means["extra_cellular"]) == np.argmax(means["intra_soma"]) == 1, means

@@ -109,12 +109,17 @@ def elastic_net(a: np.ndarray, signals: np.ndarray, l1: float, l2: float) -> np.
 
 @dataclass(frozen=True)
 class Spectrum:
-    """An anisotropic atom is intra-axonal from `axon_ratio` of λ∥/λ⊥. An isotropic one is intra-soma up to `soma`,
-    and free water from `free`. All others are extra-cellular."""
+    """An anisotropic atom is intra-axonal from `axon_ratio` of λ∥/λ⊥. An isotropic one is intra-axonal up to
+    `immobile`, from there intra-soma up to `soma`, and free water from `free`. All others are extra-cellular.
+
+    A stick's mean signal decays so slowly that the fit gives part of it to nearly immobile isotropic atoms. Counted as
+    somata, those would put more of them in white matter than in grey.
+    """
 
     l1: float
     l2: float
     axon_ratio: float
+    immobile: float
     soma: float
     free: float
 
@@ -124,8 +129,8 @@ class Spectrum:
         a = spherical_mean(b, along, across)
         weights = elastic_net(a, np.ascontiguousarray(signals, np.float64), self.l1, self.l2)
         isotropic = along == across
-        axon = ~isotropic & (along >= self.axon_ratio * across - 1e-9)
-        soma, free = isotropic & (along <= self.soma + 1e-9), isotropic & (along >= self.free - 1e-9)
+        axon = np.where(isotropic, along <= self.immobile + 1e-9, along >= self.axon_ratio * across - 1e-9)
+        soma, free = isotropic & ~axon & (along <= self.soma + 1e-9), isotropic & (along >= self.free - 1e-9)
         parts = np.array([axon, ~(axon | soma | free), soma, free, along, across]) @ weights.T
         *fractions, axial, radial = parts / np.maximum(weights.sum(axis=1), 1e-30)
         micro_fa = (axial - radial) / np.sqrt(np.maximum(axial**2 + 2 * radial**2, 1e-30))

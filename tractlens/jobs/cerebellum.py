@@ -68,6 +68,16 @@ class Smsi(ReadsDwi):
         metavar="X",
         advanced=True,
     )
+    immobile: float = option(
+        "Largest diffusivity of an isotropic atom that counts as intra-axonal. With -1, none does.",
+        0.2,
+        label="Immobile up to",
+        unit="µm²/ms",
+        minimum=-1,
+        maximum=3,
+        metavar="D",
+        advanced=True,
+    )
     soma: float = option(
         "Largest diffusivity of an intra-soma atom.",
         1.0,
@@ -91,6 +101,8 @@ class Smsi(ReadsDwi):
 
     def check(self) -> None:
         super().check()
+        if self.immobile >= self.soma:
+            raise InputError("--immobile", "it is not below --soma", "Lower it.")
         if self.soma >= self.free:
             raise InputError("--soma", "it is not below --free", "Lower it.")
 

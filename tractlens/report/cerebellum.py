@@ -28,16 +28,21 @@ def _page(title: str, lead: str, methods: str, verdict: tuple[bool, str] | None 
 
 def smsi_page(job: Smsi, b: np.ndarray, counts: np.ndarray, maps: dict[str, Volume], inside: np.ndarray) -> Page:
     shells = ", ".join(f"{value:.0f} ({count})" for value, count in zip(b, counts, strict=True))
+    immobile = f", as did isotropic ones up to {job.immobile:g} µm²/ms" if job.immobile >= 0 else ""
     page = _page(
         f"Microstructure of {job.dwi.name}",
         f"{inside.sum():,} voxels. Shells, with their volumes: b = {shells} s/mm².",
         "Each shell's mean signal was fitted as a non-negative mixture of the 187 atoms of Lyu et al. (2024), "
         f"with an elastic net (L1 {job.l1:g}, L2 {job.l2:g}). Atoms with λ∥/λ⊥ ≥ {job.axon_ratio:g} counted as "
-        f"intra-axonal, isotropic ones up to {job.soma:g} µm²/ms as intra-soma and from {job.free:g} as free "
-        "water, and all others as extra-cellular. This is an SMSI-like fit: it has no reweighting and no use of "
-        "directions.",
+        f"intra-axonal{immobile}. Other isotropic ones counted as intra-soma up to {job.soma:g} µm²/ms and as free "
+        f"water from {job.free:g}, and all the rest as extra-cellular. This is an SMSI-like fit: it has no "
+        "reweighting and no use of directions.",
     )
-    page.section("Maps", "The fractions are indices for comparing scans of one protocol, not histological volumes.")
+    page.section(
+        "Maps",
+        "The fractions are indices for comparing scans of one protocol, not histological volumes. On simulated grey "
+        "matter, intra_soma is a fifth of the truth, and intra_axonal twice the truth.",
+    )
     plane = Plane(Volume(inside, maps["residual"].affine), 2)
     with panels(
         page,

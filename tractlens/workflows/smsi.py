@@ -64,8 +64,8 @@ def run(job: Smsi, folder: RunFolder) -> None:
     folder.begin(
         {str(path): fingerprint(path) for path in (*job.paths(), *gradient_files(job.dwi, job.bval, job.bvec))}
     )
-    spectrum, voxels = Spectrum(job.l1, job.l2, job.axon_ratio, job.soma, job.free), np.flatnonzero(inside)
-    maps = np.zeros((len(MAPS), inside.size), np.float32)
+    spectrum = Spectrum(job.l1, job.l2, job.axon_ratio, job.immobile, job.soma, job.free)
+    voxels, maps = np.flatnonzero(inside), np.zeros((len(MAPS), inside.size), np.float32)
     for start in range(0, len(voxels), _CHUNK):
         signals = means.reshape(len(b), -1)[:, part := voxels[start : start + _CHUNK]]
         maps[:, part] = spectrum.maps(b, (signals / signals[0]).T)
