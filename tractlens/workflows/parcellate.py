@@ -9,7 +9,7 @@ import numpy as np
 
 from tractlens.io.arrays import read_arrays
 from tractlens.io.names import CEREBELLAR_TRACT_OF, bilateral_name
-from tractlens.io.tables import Table, read_result, write_result
+from tractlens.io.tables import Table, read_result
 from tractlens.jobs.errors import InputError, listing, suggestion
 from tractlens.jobs.events import Note
 from tractlens.jobs.files import fingerprint
@@ -20,10 +20,11 @@ from tractlens.learning.recipes import CLOSED_FORM
 from tractlens.parcellation.clustering import partitions, quality
 from tractlens.parcellation.outcome import Outcome, Task
 from tractlens.parcellation.representations import category_means, represent
-from tractlens.parcellation.saliency import Cells, fold_similarity, mean_known
+from tractlens.parcellation.saliency import Cells, mean_known
 from tractlens.parcellation.solution import RELIABLE, Cut, Method, best_silhouette, counts_for, cuts, most_stable
 from tractlens.report.parcellate import parcellate_page
 from tractlens.workflows.executor import run_units, with_threads
+from tractlens.workflows.parcellate_tables import summary_of, write_tables
 from tractlens.workflows.saliency_units import SaliencyUnit, compute_saliency
 from tractlens.workflows.trained import COHORT, Trained, Variant
 
@@ -199,99 +200,6 @@ def _check_count(job: Parcellate, clusters: int) -> None:
         )
 
 
-def _write(folder: RunFolder, outcome: Outcome) -> None:
-    cut, used = outcome.cut, outcome.used
-    write_result(
-        folder,
-        "parcels.csv",
-        [
-            "cluster",
-            "parcel",
-            "confidence",
-            "tract",
-            "saliency",
-            "bias",
-            *(f"saliency.{name}" for name in outcome.categories),
-            "supported",
-        ],
-        (
-            [
-                name,
-                cut.labels[i],
-                cut.confidence[i],
-                outcome.tracts[i],
-                outcome.means[i].mean(),
-                outcome.bias[i],
-                *outcome.means[i],
-                outcome.verdicts[outcome.k][0],
-            ]
-            for i, name in enumerate(outcome.clusters)
-        ),
-    )
-    by_task = mean_known(outcome.size[outcome.attribution], 2)
-    write_result(
-        folder,
-        "saliency.csv",
-        ("cluster", "target", "category", "saliency"),
-        (
-            (name, task.name, task.category, by_task[t, i])
-            for i, name in enumerate(outcome.clusters)
-            for t, task in enumerate(used)
-        ),
-    )
-    parts = {
-        f"{method}.{part}": values[method]
-        for method in ATTRIBUTIONS
-        for part, values in (("size", outcome.size), ("signed", outcome.signed))
-    }
-    write_result(
-        folder,
-        "attribution.csv",
-        ["target", "cluster", "field", *parts],
-        (
-            [used[t].name, outcome.clusters[i], outcome.fields[f], *(values[t, i, f] for values in parts.values())]
-            for t, i, f in np.argwhere(~np.isnan(outcome.size[outcome.attribution]))
-        ),
-    )
-    write_result(
-        folder,
-        "alternatives.csv",
-        ("k", "cluster", "parcel", "confidence"),
-        (
-            (k, name, other.labels[i], other.confidence[i])
-            for k, other in outcome.cuts.items()
-            for i, name in enumerate(outcome.clusters)
-        ),
-    )
-    write_result(
-        folder, "quality.csv", ("representation", "algorithm", "k", "silhouette", "davies_bouldin"), outcome.quality
-    )
-    supported, reason = outcome.verdicts[outcome.k]
-    folder.summary.update(
-        supported=supported,
-        reason=reason,
-        model=outcome.model,
-        attribution=outcome.attribution,
-        parcels=outcome.k,
-        headline=f"{outcome.k} parcels. {'Supported' if supported else 'NOT SUPPORTED'}: {reason}",
-        suggested_k=outcome.suggested_k,
-        silhouette=cut.silhouette,
-        stability=cut.mean_stability,
-        categories={name: [used[t].name for t in members] for name, members in outcome.categories.items()},
-        dropped_targets=[task.name for task in outcome.tasks if task not in used],
-        fold_similarity={task.name: fold_similarity(outcome.by_fold[:, t]).mean() for t, task in enumerate(used)},
-        by_k={
-            k: {
-                "supported": outcome.verdicts[k][0],
-                "reason": outcome.verdicts[k][1],
-                "stability": other.mean_stability,
-                "p": other.p,
-            }
-            for k, other in outcome.cuts.items()
-        },
-    )
-
-
 def run(job: Parcellate, folder: RunFolder) -> None:
     trained = Trained(job.run)
     variant = _variant(job, trained, folder.warn)
@@ -329,5 +237,6 @@ def run(job: Parcellate, folder: RunFolder) -> None:
         threads=variant.plan.threads,
     )
     outcome = with_threads(1, _outcome, job, trained, units, tasks, tracts, folder.warn)
-    _write(folder, outcome)
+    write_tables(folder, outcome)
+    folder.summary.update(summary_of(outcome))
     parcellate_page(job, outcome, len(trained.cohort.subjects)).write(folder)
