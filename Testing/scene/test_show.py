@@ -10,13 +10,16 @@ from PIL import Image
 import tractlens
 from Testing.helpers import arc, command, save, table
 from tractlens.io.polydata import from_polydata
+from tractlens.io.volumes import Volume
+from tractlens.jobs.events import Listener
 from tractlens.report.palette import parcel_color
 from tractlens.scene.host import Host
-from tractlens.scene.nodes import nodes_of, volume_of
+from tractlens.scene.nodes import nodes_of, to_matrix, volume_of
 from tractlens.scene.opening import open_result
 from tractlens.scene.result import Request
 from tractlens.scene.tracts import Clusters
 from tractlens.simulate.tracts import write_subject
+from tractlens.tour.steps import tissue_files
 
 
 @pytest.fixture
@@ -48,6 +51,23 @@ def test_scene_and_picture_of_parcels_on_a_t1(study, subject, tmp_path):
                 hues @ parcel_color(parcel)
                 > 0.995 * np.linalg.norm(hues, axis=1) * np.linalg.norm(parcel_color(parcel))
             ).sum() > 100
+
+
+@pytest.mark.parametrize(("shift", "follows"), [(0, False), (45, False), (45, True)])
+def test_tracts_on_the_background_of_a_t1_are_pointed_out(subject, shift, follows):
+    host, said = Host(), []
+    listener = Listener()
+    listener.message = lambda text, _: said.append(text)
+    result = open_result(host.scene, "deepmsp-4", Request(subject, listener=listener))
+    template = nib.load(tissue_files()[0].with_name("mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz"))
+    moved = nib.affines.from_matvec(np.eye(3), [0, shift, 0])
+    t1 = result.folder.image("T1", Volume(np.asarray(template.dataobj), moved @ template.affine))
+    if follows:
+        back = host.scene.AddNewNodeByClass("vtkMRMLLinearTransformNode")
+        back.SetMatrixTransformToParent(to_matrix(np.linalg.inv(moved)))
+        t1.SetAndObserveTransformNodeID(back.GetID())
+    result.frame(t1)
+    assert any("different spaces" in text for text in said) == (shift > 0 and not follows)
 
 
 def test_without_opengl_the_scene_is_written_and_the_reason_given(subject, tmp_path, monkeypatch):

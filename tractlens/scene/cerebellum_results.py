@@ -20,7 +20,7 @@ from tractlens.scene.nodes import color_by_values, set_volume
 from tractlens.scene.overlay import add_outline
 from tractlens.scene.result import Control, Listing, Result
 from tractlens.scene.tracts import Clusters
-from tractlens.scene.views import bounds_of, frame, jump_to, set_layers
+from tractlens.scene.views import bounds_of, frame, jump_to, middle_of, set_layers
 
 _UNITS = {"curvature": "1/mm", "convexity": "mm"}
 
@@ -43,6 +43,7 @@ class _Framed(Result):
     def frame(self, t1: Any = None) -> None:
         super().frame(t1)
         low, high = self.extent
+        self.check_space(t1, middle_of(low, high), "result's middle voxels")
         frame(self.folder.scene, low - 10, high + 10, (low + high) / 2 + np.array([10, 0, 0]))
 
 

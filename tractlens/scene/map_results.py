@@ -17,7 +17,7 @@ from tractlens.scene.nodes import nodes_of
 from tractlens.scene.overlay import Overlay, add_outline
 from tractlens.scene.result import Control, Listing, Result
 from tractlens.scene.tracts import Clusters
-from tractlens.scene.views import bounds_of, frame, jump_to, lies_in, set_layers
+from tractlens.scene.views import bounds_of, frame, jump_to, middle_of, set_layers
 from tractlens.tracts.sampling import inside
 from tractlens.workflows.notes import Notes
 from tractlens.workflows.subject_clusters import read_clusters
@@ -91,8 +91,7 @@ class MapResult(Result):
         low, high = bounds_of(self.outline)
         volume = self.current()[1]
         focus = peak_of(volume) if self.two_sided and volume.data.any() else (low + high) / 2
-        if t1 and not lies_in(t1, focus):
-            self.note(f"The maps lie outside {t1.GetName()}. The two are probably in different spaces.")
+        self.check_space(t1, middle_of(low, high), "maps' middle voxels")
         set_layers(self.folder.scene, background=t1 or self.background)
         frame(self.folder.scene, low - 5, high + 5, focus)
         self.redraw({"threshold"})

@@ -7,13 +7,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from tractlens.io.streamlines import Streamlines
 from tractlens.io.tables import plain_text, read_result
 from tractlens.jobs.errors import InputError, suggestion
 from tractlens.jobs.events import Listener
 from tractlens.jobs.run import Run
 from tractlens.scene.nodes import Folder
-from tractlens.scene.views import set_layers
+from tractlens.scene.views import set_layers, share_on_tissue
 from tractlens.workflows.subject_clusters import Wanted
 
 Bundles = Iterable[tuple[str, Streamlines]]
@@ -152,6 +154,14 @@ class Result:
         """Aim the views at the result, over the volume node `t1`."""
         if t1:
             set_layers(self.folder.scene, background=t1)
+
+    def check_space(self, t1: Any, points: np.ndarray, what: str) -> None:
+        """Warn if (N, 3) RAS points of the result miss the volume node `t1`. A small shift goes unnoticed."""
+        if t1 and t1.GetImageData() and len(points) and (share := share_on_tissue(t1, points)) < 0.8:
+            self.note(
+                f"{1 - share:.0%} of the {what} lie outside {t1.GetName()} or on its background. The two are probably "
+                "in different spaces."
+            )
 
     def hide(self) -> None:
         """Take it out of the views, and keep its nodes."""

@@ -19,7 +19,7 @@ from tractlens.jobs.run import Run, is_simulated
 from tractlens.report.palette import with_unit
 from tractlens.scene.result import Bundles, Control, Listing, Request, Result
 from tractlens.scene.tracts import Clusters, TractView
-from tractlens.scene.views import frame, lies_in, set_layers
+from tractlens.scene.views import frame, set_layers
 from tractlens.workflows.notes import Notes
 from tractlens.workflows.parcel_sets import ParcelSet, cluster_values, of_cluster, read_parcel_set
 from tractlens.workflows.subject_clusters import Wanted, none_found, read_clusters
@@ -103,8 +103,7 @@ class TractResult(Result):
         if self.view is None:
             return
         low, high, focus = self.view.box()
-        if t1 and not lies_in(t1, focus):
-            self.note(f"The tracts lie outside {t1.GetName()}. The two are probably in different spaces.")
+        self.check_space(t1, self.view.clusters.lines.points, "tracts' points")
         frame(self.folder.scene, low - 12, high + 12, focus)
         set_layers(self.folder.scene, label=self.view.label_map)
 

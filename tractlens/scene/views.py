@@ -5,8 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import slicer
+from vtkmodules.vtkCommonTransforms import vtkGeneralTransform
 
-from tractlens.scene.nodes import nodes_of
+from tractlens.io.volumes import transform
+from tractlens.scene.nodes import nodes_of, volume_of
 
 KEEP: Any = object()
 
@@ -32,9 +35,21 @@ def bounds_of(node: Any) -> np.ndarray:
     return np.reshape(bounds, (3, 2)).T
 
 
-def lies_in(node: Any, point: np.ndarray) -> bool:
-    low, high = bounds_of(node)
-    return bool(((point > low) & (point < high)).all())
+def middle_of(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """(N, 3) points across the middle half of a box. If a brain or a cerebellum fills the box, they lie in it."""
+    return low + (high - low) * (0.25 + np.indices((9, 9, 9)).reshape(3, -1).T / 16)
+
+
+def share_on_tissue(image: Any, points: np.ndarray) -> float:
+    """The share of (N, 3) RAS points that lie in a volume node, and not on its dark background."""
+    volume, to_image = volume_of(image), vtkGeneralTransform()
+    slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(None, image.GetParentTransformNode(), to_image)
+    moved = [to_image.TransformPoint(point) for point in points[:: max(1, len(points) // 2000)].tolist()]
+    index = np.rint(transform(np.linalg.inv(volume.affine), np.array(moved)))
+    within = ((index >= 0) & (index < volume.data.shape[:3])).all(axis=1)
+    dark, bright = np.nanquantile(volume.data[::2, ::2, ::2].astype(float), [0, 0.99])
+    values = volume.data[tuple(index[within].astype(int).T)]
+    return float((values >= dark + 0.04 * (bright - dark)).sum() / (len(index) * volume.data[0, 0, 0].size))
 
 
 def jump_to(scene: Any, point: np.ndarray) -> None:
