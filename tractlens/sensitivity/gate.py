@@ -6,14 +6,12 @@ probability that it is related to the target, alone or together with other place
 
 from __future__ import annotations
 
-from itertools import combinations_with_replacement
-
 import numpy as np
-from scipy import ndimage, stats
+from scipy import ndimage
 from scipy.special import expit, logit
 
 _NEAR, SURROUND = 0.7, 2.0  # voxels; standard deviations of two blurs
-_COMPONENTS = 8
+_COMPONENTS, _SITES = 8, 1000
 _DOUBT = 2.0  # taken off every log odds, because a dozen maps are searched
 
 
@@ -52,15 +50,26 @@ def _evidence(values: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def _pairs(values: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """(V,) gains for the two leading patterns whose product follows the target best."""
-    if not (count := min(_COMPONENTS, len(y) // 4)):
-        return np.zeros(values.shape[1])
-    scores = np.linalg.eigh(values @ values.T)[1][:, -count:]
-    pairs = list(combinations_with_replacement(range(count), 2))
-    z = [np.corrcoef(stats.rankdata(scores[:, a] * scores[:, b]), y)[0, 1] * np.sqrt(len(y)) for a, b in pairs]
-    best = int(np.nanargmax(np.abs(z)))
-    reach = ((scores[:, list(pairs[best])].T.astype(np.float32) @ values) ** 2).sum(axis=0)
-    return expit(0.45 * z[best] ** 2 - np.log(20 * len(pairs)) - _DOUBT) * abs(z[best]) * reach / (reach.max() + 1e-30)
+    """(V,) gains for the two patterns whose product follows the target best, from centred (n, V) values.
+
+    The candidates are the leading components, which find wide and faint patterns, and single places: a regular sample
+    and those that vary most. Each kind has half of the prior.
+    """
+    n, squares = len(y), np.einsum("nv,nv->v", values, values)
+    if not (count := min(_COMPONENTS, n // 4)):
+        return np.zeros(len(squares))
+    sites = np.union1d(np.arange(0, len(squares), -(-len(squares) // _SITES)), np.argsort(squares)[-_SITES // 3 :])
+    scores = np.hstack([np.linalg.eigh(values @ values.T)[1][:, -count:], values[:, sites]]).astype(np.float32)
+    scores = np.clip(scores / (scores.std(axis=0) + 1e-20), -2, 2)  # so that no single subject makes a product
+    cost = np.log(2 * np.repeat([count, len(sites)], [count, len(sites)]), dtype=np.float32)
+    spread = (scores**2).T @ scores**2 - (scores.T @ scores) ** 2 / n
+    explained = np.minimum(((scores * y[:, None]).T @ scores) ** 2 / np.maximum(spread, 1e-3), 0.999)
+    z2 = -(n - 2) * np.log1p(-explained)
+    log_odds = 0.45 * z2 - cost - cost[:, None]
+    best = np.unravel_index(log_odds.argmax(), log_odds.shape)
+    follows = (scores[:, list(best)].T @ values) ** 2
+    reach = (follows * follows / (squares + 1e-30)).sum(axis=0)
+    return expit(log_odds[best] - np.log(10) - _DOUBT) * np.sqrt(z2[best]) * reach / (reach.max() + 1e-30)
 
 
 def _blur(values: np.ndarray, mask: np.ndarray, sigma: float) -> np.ndarray:
@@ -76,17 +85,19 @@ def _blur(values: np.ndarray, mask: np.ndarray, sigma: float) -> np.ndarray:
 def fit_gates(features: np.ndarray, y: np.ndarray, mask: np.ndarray) -> np.ndarray:
     """(2, V) gains of at most 1: for a voxel's deviation, and for its contrast with its surroundings.
 
-    features: (F, n, V) in the voxels of `mask`. y: (n,).
+    features: (F, n, V) in the voxels of `mask`, with diffusivity first. y: (n,).
     """
     y = ((y - y.mean()) / np.linalg.norm(y - y.mean())).astype(np.float32)
-    gains = np.zeros((2, features.shape[2]), np.float32)
+    gains, usual = np.zeros((2, features.shape[2]), np.float32), np.zeros(3)
     for channel in features:
         centred = channel - channel.mean(axis=0)
         if centred.std() < 1e-5:  # only rounding varies
             continue
         near, wide = _blur(centred, mask, _NEAR), _blur(centred, mask, SURROUND)
-        for row, values in ((1, near - wide), (0, near), (0, wide)):
+        for scale, (row, values) in enumerate(((1, near - wide), (0, near), (0, wide))):
             spread = values.std(axis=0)
-            gains[row] += _evidence(values, y) / np.sqrt(spread**2 + np.median(spread) ** 2 + 1e-12)
+            # A gate passes the whole tensor, so a quiet feature must not open it wider than a loud one would.
+            usual[scale] = max(usual[scale], np.median(spread))
+            gains[row] += _evidence(values, y) / np.sqrt(spread**2 + usual[scale] ** 2 + 1e-12)
     gains = _blur(gains, mask, _NEAR)
     return gains / max(gains.max(), 1e-30)
