@@ -91,7 +91,7 @@ def test_stopping_leaves_no_process_and_a_run_that_resumes(panel, app, tables, h
     until(lambda: panel.task.ended)
     assert not is_alive(panel.task.worker.pid)
     assert (status(tables["out"]), panel.view.result) == ("cancelled", None)
-    assert "finished earlier" in (tractlens.train(**tables, model="mlp", repeats=3) / "log.txt").read_text()
+    assert "finished earlier" in (tractlens.train(**tables, model="mlp", repeats=3, workers=1) / "log.txt").read_text()
 
 
 def test_a_worker_that_does_not_answer_is_killed(panel, tables):

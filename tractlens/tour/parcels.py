@@ -53,6 +53,7 @@ def run(tour: Tour) -> None:
         target=TARGETS,
         model=("auto", "transformer"),
         fields="deepmsp",
+        permutations=0,  # in a small demo, refitting on shuffles would take most of the time
         seed=job.seed,
     )
     parcels = tour.step(
