@@ -79,7 +79,7 @@ def apply_page(
     if regions is not None:
         page.section("Regions reached")
         page.table(
-            ("Parcel", "Label", "Region", "Streamlines passing", "ending", "Share ending"),
+            ("Parcel", "Label", "Region", "Streamlines passing", "Streamlines ending", "Share ending"),
             (row for parcel in measures for row in [row for row in regions if row[0] == parcel][:5]),
             "The five regions in which most of each parcel's streamlines end. regions.csv has them all.",
         )

@@ -27,7 +27,7 @@ def cluster_page(
     page.table(
         ("Too short", "Outliers", "Left", "Right", "Commissural"),
         [[summary["too_short"], summary["outliers"], *sides]],
-        "clusters.csv has each cluster's.",
+        "clusters.csv has the counts of each cluster.",
     )
     if samples:
         page.section(

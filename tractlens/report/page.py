@@ -45,7 +45,11 @@ class Page:
         )
 
     def table(self, columns: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = "") -> None:
+        """A column of empty texts is left out. One headed Label holds names that are numbers."""
         listed = list(rows)
+        if listed and (kept := [i for i in range(len(columns)) if any(row[i] != "" for row in listed)]):
+            columns, listed = [columns[i] for i in kept], [[row[i] for i in kept] for row in listed]
+        writers = [str if column == "Label" else shown for column in columns]
         if len(listed) > _MOST_ROWS:
             caption = f"{caption} The first {_MOST_ROWS} of {len(listed):,} rows are shown."
         numeric = [all(not isinstance(row[i], str) for row in listed) for i in range(len(columns))]
@@ -55,7 +59,9 @@ class Page:
                 "columns": columns,
                 "numeric": numeric,
                 "caption": caption,
-                "rows": [[shown(value) for value in row] for row in listed[:_MOST_ROWS]],
+                "rows": [
+                    [write(value) for write, value in zip(writers, row, strict=True)] for row in listed[:_MOST_ROWS]
+                ],
             }
         )
 
