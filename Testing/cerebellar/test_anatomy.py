@@ -65,6 +65,22 @@ def test_suits_tissue_maps_give_two_symmetric_surfaces(data, tmp_path):
         assert areas[surface].drop("Total").sum() == pytest.approx(areas[surface, "Total"])
 
 
+@pytest.mark.parametrize("swapped", [False, True])
+def test_swapped_tissues_are_pointed_out(tmp_path, swapped):
+    radius = np.linalg.norm(np.indices((24, 24, 24)) - 11.5, axis=0)
+    parts = {"white": radius < 6, "grey": (radius >= 6) & (radius < 10)}
+    files = [image(tmp_path / f"{name}.nii", part.astype(np.float32)) for name, part in parts.items()]
+    run = tractlens.cerebellum.surface(files[swapped], grey=files[not swapped], out=tmp_path / "o")
+    assert any("swapped" in text for text in run.warnings) == swapped
+
+
+def test_an_image_given_as_labels_is_pointed_out(tmp_path, rng):
+    t1 = image(tmp_path / "t1.nii", rng.integers(1, 30, (8, 8, 8), np.int16))
+    assert any(
+        "looks like an image" in text for text in tractlens.cerebellum.regions(labels=t1, out=tmp_path / "o").warnings
+    )
+
+
 def test_a_phantoms_parcels_are_recovered_whatever_the_order_and_storage(tmp_path, rng):
     space = empty_grid((36, 24, 20), 3.0, np.zeros(3))
     planted, lines = phantom(

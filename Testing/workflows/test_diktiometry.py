@@ -158,3 +158,10 @@ def test_score_reads_as_the_run_did_and_tells_of_missing_tissue(lesion_study, tm
     assert "frame fsl" in log
     cut = tractlens.score(lesion_study, tensor=tmp_path / "cut.nii", out=tmp_path / "lacking")
     assert "may look too normal" in (cut / "log.txt").read_text()
+
+
+@pytest.mark.parametrize("shift", [0, 1])
+def test_scoring_a_shifted_scan_is_warned_of(lesion_study, tmp_path, rng, shift):
+    write_tensors(tmp_path / "new.nii", Volume(np.roll(varied(BASE, rng), shift, 0), AFFINE))
+    run = tractlens.score(lesion_study, tensor=tmp_path / "new.nii", out=tmp_path / "o")
+    assert any("not aligned" in text for text in run.warnings) == bool(shift)

@@ -228,6 +228,28 @@ def test_the_default_transformer_recovers_planted_parcels(tmp_path, rng):
     assert parcels.summary["supported"]
 
 
+@pytest.mark.parametrize("subjects", [40, 50])
+def test_a_lone_diagnosis_is_predicted_alike_whichever_class_is_positive(tmp_path, rng, subjects):
+    sick = np.arange(subjects) >= subjects // 2
+    x = rng.standard_normal((subjects, 40)) - 1.7 * np.outer(sick, np.arange(40) < 3)
+    tables = write_tables(tmp_path, x, {"group": np.where(sick, "PD", "control")})
+    runs = [
+        tractlens.train(**tables, target="group", positive=name, permutations=0, out=tmp_path / name)
+        for name in ("PD", "control")
+    ]
+    first, second = (table(run, "predictions") for run in runs)
+    np.testing.assert_allclose(first.predicted, 1 - second.predicted, atol=1e-4)
+    assert first.groupby(["model", "fold"]).predicted.std().min() > 0.01
+    assert min(mean_of(runs[0], model, "auc") for model in ("auto", "ridge")) > 0.8
+
+
+def test_clinical_columns_among_the_features_are_named(tmp_path, rng):
+    x = rng.standard_normal((30, 4))
+    one = write_tables(tmp_path, x, {"y": x[:, 0]}, columns=["y", "updrs", "c1.FA1.Mean", "c2.FA1.Mean"])["features"]
+    run = tractlens.train(features=one, scores=one, target="y", model="ridge", permutations=0, out=tmp_path / "o")
+    assert any(": updrs ARE used" in text for text in run.warnings)
+
+
 def test_auto_predicts_age_from_real_tract_profiles(data, tmp_path):
     folder = data / "afq-weston-havens"
     run = tractlens.train(

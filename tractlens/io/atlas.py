@@ -52,6 +52,13 @@ def _read_segmentation(path: Path, note: Note) -> Atlas:
     return Atlas(Volume(data, file.volume.affine), names)
 
 
+def is_blurred(data: np.ndarray) -> bool:
+    """Whether a volume has many values, and hardly a voxel between its extremes equals the next: unlike labels."""
+    data = data[:, :, :: max(1, data.shape[2] // 20)]
+    between = (data[1:] > 0) & (data[1:] < data.max())
+    return bool(between.any() and (data[1:] == data[:-1])[between].mean() < 0.3 and len(np.unique(data)) > 20)
+
+
 def read_atlas(path: Path, names: Path | None, note: Note) -> Atlas:
     atlas = (
         _read_segmentation(path, note)
@@ -60,6 +67,8 @@ def read_atlas(path: Path, names: Path | None, note: Note) -> Atlas:
     )
     if not atlas.volume.data.any() or atlas.volume.data.min() < 0:
         raise InputError(path, "it has no labels, or negative ones", "Give a label map of whole numbers from 0.")
+    if is_blurred(atlas.volume.data):
+        note(f"{path.name} looks like an image, not a label map: its values do not lie in patches. Check the file.")
     if names and atlas.names:
         note(f"{path.name} is a segmentation, so its segments' own names were used and not those in {names.name}.")
     if names is None or atlas.names:

@@ -120,6 +120,16 @@ class FeatureTable:
             self._note(f"{table.path}: columns of text are not used as features: {listing(text)}.")
         return chosen
 
+    def _name_strangers(self, names: list[str], exclude: Sequence[str]) -> None:
+        """Warn of features that may be clinical scores: they would predict a diagnosis without any tract."""
+        holds_scores = any(self.table.find(name) is not None for name in exclude)
+        plain = [name for name in names if "." not in name]
+        if plain and (holds_scores or (self.cluster_at is None and len(plain) < len(names))):
+            self._note(
+                f"{self.table.path}: {listing(plain, 20)} ARE used as features. If they are not measures of tracts, "
+                "remove them, or choose the features with --fields or --clusters."
+            )
+
     def read(self, fields: Wanted, clusters: Wanted, exclude: Sequence[str] = ()) -> Features:
         """The wanted features of every subject. Columns named in `exclude` are never features."""
         table, indices = self.table, self._value_columns(exclude)
@@ -128,6 +138,7 @@ class FeatureTable:
             indices = [index for index, (cluster, field) in named.items() if fields(field) & clusters(cluster)]
         else:
             indices = [index for index in indices if fields(table.columns[index])]
+        self._name_strangers([table.columns[index] for index in indices], exclude)
         blocks, rows = self._gather(indices, clusters)
         if self.cluster_at is None:
             columns = [named[index] for index in indices]

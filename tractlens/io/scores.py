@@ -180,7 +180,7 @@ class Scores:
                 f"{name} is a classification; the probability of '{levels[1]}' is predicted. --positive changes that."
             )
         classes = tuple(levels if named in ([], levels[1:]) else levels[::-1])
-        return Target(name, classes), np.array([classes.index(cell) if cell else np.nan for cell in cells])
+        return Target(name, classes), np.array([classes.index(cell) if cell else np.nan for cell in cells], float)
 
     def confound(self, column: str, categorical: bool = False) -> Confound:
         name = self.table.columns[self.table.index(column)]

@@ -28,6 +28,10 @@ class Cohort:
     groups: np.ndarray
     design: np.ndarray
 
+    def __post_init__(self) -> None:
+        for name in ("y", "design"):  # whole numbers would truncate whatever is computed into their like
+            object.__setattr__(self, name, np.asarray(getattr(self, name), np.float64))
+
     @property
     def binary(self) -> np.ndarray:
         """(T,) which targets are classifications."""

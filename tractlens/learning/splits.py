@@ -11,9 +11,10 @@ def assign_folds(
     """(n,) fold numbers. Groups are dealt at random, large ones first, each to the fold that has fewest of its kind.
 
     A subject's kind is its class in each classification and which of its scores are missing. The values of
-    continuous scores play no part.
+    continuous scores play no part, nor does which class is the positive one.
     """
-    pattern = np.where(np.isnan(y), -1, np.where(binary, y, 0))
+    first = y[np.isnan(y).argmin(axis=0), np.arange(y.shape[1])]
+    pattern = np.where(np.isnan(y), -1, binary & (y != first))
     kind = np.unique(pattern, axis=0, return_inverse=True)[1].ravel()
     group = np.unique(groups, return_inverse=True)[1]
     content = np.zeros((group.max() + 1, kind.max() + 1))

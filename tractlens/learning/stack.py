@@ -187,7 +187,7 @@ class Stack:
         A skewed score is fitted both as it is and as a log. The two are weighed by their held-out likelihood of
         the scores themselves, that is with the log's Jacobian.
         """
-        levelled = np.zeros_like(y)
+        levelled = np.zeros(y.shape)
         levelled[self.rows] = self.whole.centre(y)[0] + y[self.rows].mean(axis=0)
         plans: list[
             tuple[int, tuple[float, float] | None, np.ndarray]

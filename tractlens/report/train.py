@@ -29,7 +29,13 @@ def _with_interval(entry: Evidence, metric: str) -> str:
 
 
 def headline(evidence: list[Evidence]) -> str:
-    own = [entry for entry in evidence if entry.model == evidence[0].model]
+    """The first model on every measure, and the confounds alone where they predict a target."""
+    first = evidence[0].model.partition("[")[0]
+    own = [
+        entry
+        for entry in evidence
+        if entry.model.partition("[")[0] == first or (entry.model == "confounds" and entry.beats_chance)
+    ]
     return "\n".join(
         f"{entry.model}, {entry.target}: {entry.metric} = {_with_interval(entry, entry.metric)}, "
         f"{'beats' if entry.beats_chance else 'does not beat'} chance"
@@ -42,18 +48,18 @@ def scores_section(page: Page, evidence: list[Evidence]) -> None:
     for main in dict.fromkeys(entry.metric for entry in evidence):
         own = sorted((entry for entry in evidence if entry.metric == main), key=lambda entry: entry.target)
         page.table(
-            ("Target", "Model", "Subjects", *own[0].values, "p", "Beats chance", "Beats ridge"),
+            ("Target", "Model", "Beats chance", "p", "Beats ridge", *own[0].values, "Subjects"),
             (
                 [
                     entry.target,
                     entry.model,
-                    entry.subjects,
-                    *(_with_interval(entry, metric) for metric in entry.values),
-                    _p(entry.p_holm),
                     entry.beats_chance,
+                    _p(entry.p_holm),
                     "–"
                     if np.isnan(entry.p_beats_ridge)
                     else f"{shown(bool(entry.p_beats_ridge <= LEVEL))} (p {_p(entry.p_beats_ridge)})",
+                    *(_with_interval(entry, metric) for metric in entry.values),
+                    entry.subjects,
                 ]
                 for entry in own
             ),

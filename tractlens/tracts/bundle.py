@@ -82,7 +82,7 @@ def measure_bundle(bundle: Streamlines, grid: Grid, source: object, note: Note) 
         row.update((f"{name}.{statistic}", value) for statistic, value in statistics(scalars[name]).items())
         if excluded:
             note(f"{excluded} value(s) of {name} outside [0, 1] were dropped")
-        if (dropped := row[f"{name}.NAN"] - excluded) and "." not in name:
+        if (dropped := int(row[f"{name}.NAN"]) - excluded) and "." not in name:
             note(f"{dropped} value(s) of {name} are missing or infinite; {name}.NAN counts them")
         if name in ("FA1", "FA2") and row[f"{name}.Max"] > 1:
             note(f"{np.count_nonzero(values > 1)} value(s) of {name} exceed 1 and were kept, as SlicerDMRI keeps them")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import product
+
 import numpy as np
 from scipy.special import expit
 
@@ -35,6 +37,15 @@ def _lacking(trained: Run, missing: np.ndarray, note: Note) -> float:
     return max(float(weight[missing].sum() / weight.sum()) for weight in maps if weight.any())
 
 
+def _fits_better_shifted(fa: np.ndarray, usual: np.ndarray) -> bool:
+    """Whether a shift of one voxel along some axis takes a tenth off the mean difference of two (I, J, K) FA maps."""
+    own, inside = np.nan_to_num(fa), usual > 0
+    still, *moved = (
+        np.abs(np.roll(own, step, axis) - usual)[inside].mean() for step, axis in ((0, 0), *product((-1, 1), range(3)))
+    )
+    return bool(min(moved) < 0.9 * still)
+
+
 def run(job: Score, folder: RunFolder) -> None:
     trained = open_run(job.run, "diktiometry")
     summary, settings, space = trained.summary, trained.record["job"], Space.from_record(trained.summary["space"])
@@ -47,7 +58,7 @@ def run(job: Score, folder: RunFolder) -> None:
     layout, frame = (job.layout, job.frame) if job.layout else (settings["layout"], job.frame or settings["frame"])
     if (layout, frame) != (job.layout, job.frame):
         folder.warn(
-            f"The scan was read as the run's were (layout {layout or 'detected'}, frame {frame or 'its own'}). If "
+            f"The scan was read as the run's were (layout {layout or 'detected'}, frame {frame or 'as usual'}). If "
             "another program wrote it, pass --layout."
         )
     reading = Reading(space, trained.file(TEMPLATE) if settings["template"] else None, layout, frame)
@@ -63,7 +74,12 @@ def run(job: Score, folder: RunFolder) -> None:
     if (lacking := _lacking(trained, np.isnan(fa := prepared.metrics()[2]), folder.warn)) > _LACKING:
         folder.warn(
             f"The scan has no tensor in {lacking:.0%} of the region that the run uses. The networks cannot see an "
-            "effect there, so its score may look too normal."
+            "effect there, so its score may be wrong."
+        )
+    if _fits_better_shifted(fa, canonical(read_volume(trained.file("maps/mean_fa.nii.gz"), folder.warn)).data):
+        folder.warn(
+            "The scan fits the run's mean FA better when it is shifted, so it is not aligned with the run's scans. "
+            "The networks take that for an effect: do not trust its score."
         )
     if summary["sided"] and not job.side:
         folder.warn(
@@ -105,6 +121,7 @@ def run(job: Score, folder: RunFolder) -> None:
         else f"Predicted {summary['target']}"
     )
     headline = f"{what}: {predicted:.3g} (SD {spread:.2g} over {len(files)} networks)."
+    headline += " It ranks scans, but is not calibrated." * bool(summary["positive"])
     folder.summary.update(predicted=predicted, supported=summary["supported"], reason=summary["reason"])
     folder.summary["headline"] = headline + f" NOT SUPPORTED: {summary['reason']}" * (not summary["supported"])
     score_page(name, headline, folder.summary, space.grid, maps).write(folder)

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 from tractlens.cerebellar.surfaces import surface_of
-from tractlens.io.atlas import Atlas, read_atlas
+from tractlens.io.atlas import Atlas, is_blurred, read_atlas
 from tractlens.io.meshes import Mesh
 from tractlens.io.tables import write_result
 from tractlens.io.volumes import Volume, read_scalar_volume, transform
@@ -35,14 +36,11 @@ COLUMNS = (
 
 
 def _is_label_map(path: Path) -> bool:
-    """Whole numbers that lie in patches. A tissue's share that is stored as whole numbers has a blurred edge instead,
-    where hardly a voxel equals the next."""
+    """Whole numbers that lie in patches, unlike a tissue's share that is stored as whole numbers."""
     if path.name.lower().endswith(".seg.nrrd"):
         return True
     data = np.nan_to_num(read_scalar_volume(path, lambda _: None).data)
-    partial = (data[1:] > 0) & (data[1:] < data.max())
-    blurred = len(np.unique(data)) > 20 and (data[1:] == data[:-1])[partial].mean() < 0.3
-    return np.allclose(data, np.rint(data), atol=1e-3) and not blurred
+    return np.allclose(data, np.rint(data), atol=1e-3) and not is_blurred(data)
 
 
 def _tissues(job: Surface, note: Note) -> tuple[dict[str, Volume], Atlas | None]:
@@ -60,6 +58,9 @@ def _tissues(job: Surface, note: Note) -> tuple[dict[str, Volume], Atlas | None]
             np.linalg.det(grey.affine)
         ):
             raise elsewhere(job.grey, job.image)
+        rim = (both > 0.5) & ~ndimage.binary_erosion(both > 0.5, border_value=1)
+        if rim.any() and (white.data > both / 2)[rim].mean() > 0.6:
+            note(f"{job.image.name} lies outside {job.grey.name}. Check that white and grey matter are not swapped.")
         return {"inner": white, "outer": Volume(both, white.affine)}, None
     atlas = read_atlas(job.image, None if job.labels else job.label_names, note)
     if absent := set(job.white_labels) - set(atlas.labels):

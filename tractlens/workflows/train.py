@@ -108,6 +108,12 @@ def run(job: Train, folder: RunFolder) -> None:
         about, arrays = read_arrays(unit.checkpoint)
         predicted[unit.variant.name][unit.repeat, folds[unit.repeat] == unit.fold] = arrays["predicted"]
         losses += [(unit.variant.name, unit.repeat + 1, unit.fold + 1, *epoch) for epoch in about["losses"]]
+        if (
+            len(guesses := arrays["predicted"]) > 2
+            and unit.variant.name != "confounds"
+            and not np.ptp(guesses, 0).all()
+        ):
+            folder.warn(f"{unit.variant.name} gave all subjects of a test fold the same prediction: it learnt nothing.")
         chosen.setdefault(unit.variant.name, []).append(about["chosen"])
     evidence = gather_evidence(job, folder, cohort, folds, variants, predicted)
 
