@@ -52,6 +52,8 @@ def listing(names: Iterable[object], most: int = 6) -> str:
 def suggestion(wanted: str, known: Iterable[str]) -> str:
     """A remedy for a misspelt name: the closest known names, or else the first few."""
     by_key = {name.casefold(): name for name in known if name}
+    if "," in wanted and all(part.strip().casefold() in by_key for part in wanted.split(",")):
+        return "Separate the names with spaces, not commas."
     close = [name for key, name in by_key.items() if key.startswith(wanted.casefold())]
     close = close or [by_key[key] for key in difflib.get_close_matches(wanted.casefold(), by_key)]
     return f"Did you mean {listing(close)}?" if close else f"Choose from: {listing(by_key.values(), 12)}."

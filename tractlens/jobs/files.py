@@ -69,7 +69,8 @@ def key_of(*parts: Any) -> str:
 def require_file(path: Path) -> None:
     """Raise InputError unless `path` is a file that can be read and holds something."""
     if path.is_dir():
-        raise InputError(path, "this is a folder", "Give a file.")
+        example = ", such as its measures.csv" if (path / "measures.csv").exists() else ""
+        raise InputError(path, "this is a folder", f"Give a file{example}.")
     try:
         with path.open("rb") as stream:
             empty = not stream.read(1)

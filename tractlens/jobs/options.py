@@ -87,7 +87,7 @@ class Option:
     def _one(self, value: Any) -> Any:
         if self.item is Path:
             if not isinstance(value, str | os.PathLike):
-                raise InputError(self.flag, f"{value!r} is not a path", "Give the path as text.")
+                raise InputError(self.flag, f"a {type(value).__name__} is not a path", "Give the path of a saved file.")
             return Path(os.path.abspath(Path(value).expanduser()))  # noqa: PTH100  (links keep their names)
         if self.item is bool:
             if value not in (True, False):

@@ -156,7 +156,11 @@ def _choices(page: Page, cohort: Cohort, chosen: dict[str, list[Any]]) -> None:
             rows.append((model, setting, ", ".join(f"{value} ({count}×)" for value, count in counts.most_common())))
     if rows:
         page.section("Chosen inside the training folds")
-        page.table(("Model", "Choice", "Outcome"), rows)
+        learners = (
+            "auto's learners are ridge regressions on all, some or few of the features, the clusters, or the "
+            "left-right pairs of clusters. A bent one can follow a curve, and a log one fits the score's logarithm."
+        )
+        page.table(("Model", "Choice", "Outcome"), rows, learners * any("blend" in own[0] for own in chosen.values()))
 
 
 def _methods(page: Page, job: Train, cohort: Cohort, folds: int) -> None:
