@@ -157,7 +157,7 @@ def test_score_reads_as_the_run_did_and_tells_of_missing_tissue(lesion_study, tm
     log = (tractlens.score(run, tensor=tmp_path / "cut.nii", out=tmp_path / "cut") / "log.txt").read_text()
     assert "frame fsl" in log
     cut = tractlens.score(lesion_study, tensor=tmp_path / "cut.nii", out=tmp_path / "lacking")
-    assert "may look too normal" in (cut / "log.txt").read_text()
+    assert "cannot see an effect there" in (cut / "log.txt").read_text()
 
 
 @pytest.mark.parametrize("shift", [0, 1])
