@@ -13,13 +13,11 @@ from typing import Any
 
 import numpy as np
 import slicer
-from vtkmodules.util.numpy_support import vtk_to_numpy
-from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonMath import vtkMatrix4x4
 from vtkmodules.vtkCommonTransforms import vtkGeneralTransform
 
 from tractlens.io.cohort import cluster_of_file
-from tractlens.io.polydata import from_polydata, named_array
+from tractlens.io.polydata import from_polydata
 from tractlens.io.streamlines import Streamlines
 from tractlens.io.tables import write_table
 from tractlens.io.tracts import without_gaps
@@ -28,7 +26,7 @@ from tractlens.jobs.errors import InputError
 from tractlens.jobs.events import Note
 from tractlens.jobs.files import fingerprint
 from tractlens.jobs.run import SIMULATED_MARKER, is_simulated
-from tractlens.scene.nodes import DRAWN, from_matrix, nodes_of, to_matrix
+from tractlens.scene.nodes import DRAWN, from_matrix, moved_by, nodes_of, to_matrix
 from tractlens.scene.result import Bundles
 from tractlens.tensors.turning import turn_matrices
 from tractlens.workflows.subject_clusters import Wanted, clusters_in
@@ -65,14 +63,6 @@ def _file_of(node: Any) -> Path | None:
     return Path(storage.GetFileName()) if storage and storage.GetFileName() else None
 
 
-def _moved(transform: Any, points: np.ndarray) -> np.ndarray:
-    source, target = vtkPoints(), vtkPoints()
-    source.SetData(named_array("Points", points.astype(np.float64)))
-    target.SetDataTypeToDouble()
-    transform.TransformPoints(source, target)
-    return vtk_to_numpy(target.GetData()).copy()
-
-
 def world_streamlines(node: Any, note: Note) -> Streamlines:
     """All lines of a model or fiber bundle, where they are seen. Tensors turn with them and keep their eigenvalues."""
     if not _holds_tracts(node):
@@ -87,9 +77,11 @@ def world_streamlines(node: Any, note: Note) -> Streamlines:
     arrays = dict(lines.point_data)
     if tensors := [name for name, values in arrays.items() if values.shape[1:] == (9,)]:
         points = lines.points.astype(np.float64)
-        jacobian = np.stack([_moved(transform, points + h) - _moved(transform, points - h) for h in np.eye(3) / 2], -1)
+        jacobian = np.stack(
+            [moved_by(transform, points + h) - moved_by(transform, points - h) for h in np.eye(3) / 2], -1
+        )
         arrays |= {name: turn_matrices(arrays[name].reshape(-1, 3, 3), jacobian).reshape(-1, 9) for name in tensors}
-    return replace(lines, points=_moved(transform, lines.points), point_data=arrays)
+    return replace(lines, points=moved_by(transform, lines.points), point_data=arrays)
 
 
 def _remember_origin(node: Any) -> None:

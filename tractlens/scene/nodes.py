@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import slicer
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
-from vtkmodules.vtkCommonCore import vtkStringArray
+from vtkmodules.vtkCommonCore import vtkPoints, vtkStringArray
 from vtkmodules.vtkCommonDataModel import vtkImageData
 from vtkmodules.vtkCommonMath import vtkMatrix4x4
 
@@ -32,6 +32,15 @@ def to_matrix(affine: np.ndarray) -> Any:
 
 def from_matrix(matrix: Any) -> np.ndarray:
     return np.array([[matrix.GetElement(row, column) for column in range(4)] for row in range(4)])
+
+
+def moved_by(transform: Any, points: np.ndarray) -> np.ndarray:
+    """(N, 3) points after a VTK transform."""
+    source, target = vtkPoints(), vtkPoints()
+    source.SetData(named_array("Points", points.astype(np.float64)))
+    target.SetDataTypeToDouble()
+    transform.TransformPoints(source, target)
+    return vtk_to_numpy(target.GetData()).copy()
 
 
 def volume_of(node: Any) -> Volume:

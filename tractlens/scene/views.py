@@ -8,8 +8,9 @@ import numpy as np
 import slicer
 from vtkmodules.vtkCommonTransforms import vtkGeneralTransform
 
-from tractlens.io.volumes import transform
-from tractlens.scene.nodes import nodes_of, volume_of
+from tractlens.io.volumes import Volume
+from tractlens.scene.nodes import moved_by, nodes_of, volume_of
+from tractlens.tracts.sampling import inside, sample_labels
 
 KEEP: Any = object()
 
@@ -44,12 +45,11 @@ def share_on_tissue(image: Any, points: np.ndarray) -> float:
     """The share of (N, 3) RAS points that lie in a volume node, and not on its dark background."""
     volume, to_image = volume_of(image), vtkGeneralTransform()
     slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(None, image.GetParentTransformNode(), to_image)
-    moved = [to_image.TransformPoint(point) for point in points[:: max(1, len(points) // 2000)].tolist()]
-    index = np.rint(transform(np.linalg.inv(volume.affine), np.array(moved)))
-    within = ((index >= 0) & (index < volume.data.shape[:3])).all(axis=1)
+    moved = moved_by(to_image, points[:: max(1, len(points) // 2000)])
     dark, bright = np.nanquantile(volume.data[::2, ::2, ::2].astype(float), [0, 0.99])
-    values = volume.data[tuple(index[within].astype(int).T)]
-    return float((values >= dark + 0.04 * (bright - dark)).sum() / (len(index) * volume.data[0, 0, 0].size))
+    channels = np.moveaxis(volume.data, 3, 0) if volume.data.ndim > 3 else [volume.data]
+    values = np.array([sample_labels(Volume(channel, volume.affine), moved) for channel in channels])
+    return float(np.mean((values >= dark + 0.04 * (bright - dark)) & inside(volume, moved)))
 
 
 def jump_to(scene: Any, point: np.ndarray) -> None:
