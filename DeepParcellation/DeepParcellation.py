@@ -7,7 +7,7 @@ if (Path(__file__).resolve().parents[1] / "tractlens" / "gui").is_dir():  # load
     sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from tractlens.gui.entry import Module, SelfTest
-from tractlens.gui.modules.parcellation import ParcellationLogic, ParcellationPanel
+from tractlens.gui.modules.saliency_parcels import ParcellationLogic, ParcellationPanel
 
 
 class DeepParcellation(Module):

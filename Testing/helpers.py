@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.transform import Rotation
 
-from tractlens.io.scores import Target
-from tractlens.io.streamlines import Streamlines
+from tractlens.core.cohort import Cohort, Target
+from tractlens.core.streamlines import Streamlines
 from tractlens.io.vtk_tracts import write_vtp
-from tractlens.learning.cohort import Cohort
 
 TRACTLENS = [sys.executable, "-m", "tractlens"]
 

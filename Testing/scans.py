@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tractlens.io.volumes import Volume
+from tractlens.core.volumes import Volume
 from tractlens.simulate.volumes import ball, subjects, write_scans
 
 AFFINE = np.array([[4.0, 0, 0, -30], [0, 4, 0, -26], [0, 0, 4, -22], [0, 0, 0, 1]])

@@ -11,12 +11,13 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import SPEED, Missing, Row, data, faster, in_process, quietly, race, verdict
 from benchmarks.tissue import DEFAULT, shell_means
-from tractlens.cerebellar.spectrum import atoms, elastic_net, spherical_mean
-from tractlens.io.streamlines import Streamlines
+from tractlens.core.streamlines import Streamlines
+from tractlens.core.volumes import Volume
 from tractlens.io.tck import TckWriter
 from tractlens.io.tracts import read_tracts
-from tractlens.io.volumes import Volume, read_labels, write_volume
+from tractlens.io.volumes import read_labels, write_volume
 from tractlens.jobs.cerebellum import CerebellumParcellate
+from tractlens.methods.cerebellum.spectrum import atoms, elastic_net, spherical_mean
 from tractlens.simulate.cerebellum import phantom
 from tractlens.tensors.grids import empty_grid, grid_points, sample
 

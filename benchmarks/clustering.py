@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.harness import ONE_THREAD, SPEED, Missing, Row, data, duration, faster, in_process, verdict
 from Testing.atlases import write_atlas
-from tractlens.io.streamlines import Streamlines
+from tractlens.core.streamlines import Streamlines
 from tractlens.io.tracts import read_tracts
 from tractlens.io.vtk_tracts import write_vtp
 from tractlens.jobs.run import open_run

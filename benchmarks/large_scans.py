@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Row, duration, in_process, verdict
-from tractlens.io.volumes import Volume, read_scalar_volume
+from tractlens.core.volumes import Volume
+from tractlens.io.volumes import read_scalar_volume
 from tractlens.jobs.run import open_run
-from tractlens.sensitivity.protocol import PAPER_SHAPE
+from tractlens.methods.diktiometry.protocol import PAPER_SHAPE
 from tractlens.simulate.volumes import ball, tensors_from_tissue, varied, write_scans
 from tractlens.tensors.grids import empty_grid, grid_points, sample
 from tractlens.tour.steps import tissue_files

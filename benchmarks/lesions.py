@@ -10,9 +10,10 @@ from scipy import ndimage
 
 from benchmarks.harness import Row, data, quietly, spread, verdict
 from benchmarks.study import mean_metric
+from tractlens.core.volumes import Volume
 from tractlens.io.tensor_volumes import read_tensors
-from tractlens.io.volumes import Volume, read_scalar_volume
-from tractlens.jobs.volumes import METRICS, Diktiometry
+from tractlens.io.volumes import read_scalar_volume
+from tractlens.jobs.diktiometry import METRICS, Diktiometry
 from tractlens.simulate.volumes import ball, subjects, write_scans
 
 

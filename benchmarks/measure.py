@@ -13,7 +13,7 @@ from vtkmodules.vtkIOXML import vtkXMLPolyDataReader
 
 from benchmarks.harness import ONE_THREAD, SPEED, Missing, Row, data, duration, faster, quietly, race, verdict
 from tractlens.io.tracts import read_tracts
-from tractlens.jobs.measuring import Measure
+from tractlens.jobs.measure import Measure
 
 _SCILPY = """
 import time

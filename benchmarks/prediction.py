@@ -12,9 +12,9 @@ from sklearn.preprocessing import StandardScaler
 from benchmarks.harness import Row, data, quietly, spread, verdict
 from benchmarks.study import mean_metric
 from tractlens.io.tables import read_result, write_table
-from tractlens.jobs.learning import Train
+from tractlens.jobs.train import Train
 from tractlens.simulate.tables import mark_simulated
-from tractlens.workflows.trained import Trained
+from tractlens.workflows.train.trained import Trained
 
 
 def _fusion(folder: Path, seed: int) -> tuple[float, ...]:

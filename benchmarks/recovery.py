@@ -9,14 +9,15 @@ import numpy as np
 from benchmarks.harness import quietly
 from benchmarks.study import mean_metric
 from tractlens.io.tables import read_result
-from tractlens.jobs.learning import Parcellate, Train
+from tractlens.jobs.saliency_parcels import Parcellate
+from tractlens.jobs.train import Train
 from tractlens.learning.fitting import Plan, fit_model
-from tractlens.parcellation.clustering import agreement, partitions, quality
-from tractlens.parcellation.representations import represent
-from tractlens.parcellation.saliency import Cells
+from tractlens.methods.saliency_parcels.clustering import agreement, partitions, quality
+from tractlens.methods.saliency_parcels.representations import represent
+from tractlens.methods.saliency_parcels.saliency import Cells
 from tractlens.simulate.tables import CATEGORIES, TARGETS, plant, write_cohort
-from tractlens.workflows.saliency_units import attribute
-from tractlens.workflows.trained import Trained
+from tractlens.workflows.saliency_parcels.units import attribute
+from tractlens.workflows.train.trained import Trained
 
 FIRST_SEED = 1000  # the defaults were chosen on lower seeds
 

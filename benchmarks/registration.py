@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Row, data, quietly
+from tractlens.core.volumes import Volume
 from tractlens.io.tensor_volumes import read_tensors
-from tractlens.io.volumes import Volume
-from tractlens.jobs.volumes import Tensor
+from tractlens.jobs.diktiometry import Tensor
 from tractlens.tensors.grids import grid_points
 from tractlens.tensors.metrics import shape_metrics
 from tractlens.tensors.warping import warp_tensors

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Row, duration, in_process, verdict
-from tractlens.io.streamlines import Streamlines
+from tractlens.core.streamlines import Streamlines
 from tractlens.io.tables import write_table
 from tractlens.io.vtk_tracts import write_vtp
 from tractlens.simulate.tables import mark_simulated

@@ -13,10 +13,10 @@ import torch
 from benchmarks import published
 from benchmarks.harness import SPEED, Row, faster, quietly, timed, verdict
 from tractlens.io.tables import read_result
-from tractlens.jobs.learning import Train
 from tractlens.jobs.run import Run
+from tractlens.jobs.train import Train
 from tractlens.simulate.tables import TARGETS, plant, write_cohort
-from tractlens.workflows.trained import Trained
+from tractlens.workflows.train.trained import Trained
 
 
 def mean_metric(run: Run, model: str, metric: str) -> float:

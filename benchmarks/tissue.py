@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Row, spread
-from tractlens.cerebellar.spectrum import Spectrum, shells_of
 from tractlens.jobs.cerebellum import Smsi
+from tractlens.methods.cerebellum.spectrum import Spectrum, shells_of
 from tractlens.simulate.cerebellum import TISSUES, scheme, signals
 
 DEFAULT = Spectrum(Smsi.l1, Smsi.l2, Smsi.axon_ratio, Smsi.immobile, Smsi.soma, Smsi.free)

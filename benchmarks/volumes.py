@@ -16,11 +16,11 @@ from benchmarks.harness import SPEED, Row, faster, race, timed
 from benchmarks.networks import our_step
 from tractlens.io.frames import as_matrices
 from tractlens.learning.training import make_optimizer
-from tractlens.sensitivity.network import TensorNetwork
-from tractlens.sensitivity.protocol import PAPER_SHAPE, Protocol
+from tractlens.methods.diktiometry.network import TensorNetwork
+from tractlens.methods.diktiometry.protocol import PAPER_SHAPE, Protocol
+from tractlens.statistics.correction import corrected
+from tractlens.statistics.linear import LinearModel
 from tractlens.tensors.metrics import sensitivities
-from tractlens.voxelstats.correction import corrected
-from tractlens.voxelstats.linear import LinearModel
 
 
 def _training() -> Row:

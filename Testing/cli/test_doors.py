@@ -11,8 +11,9 @@ from Testing.helpers import command
 from tractlens.api import JOBS
 from tractlens.cli import main
 from tractlens.cli.parser import build_parser
-from tractlens.jobs.learning import Parcellate, Train
-from tractlens.jobs.measuring import Measure
+from tractlens.jobs.measure import Measure
+from tractlens.jobs.saliency_parcels import Parcellate
+from tractlens.jobs.train import Train
 
 AWKWARD = [
     Measure(["a b", "it's"], map={"FA": "f=a.nii"}, voxel_size=1.25, subject_per_file=True, out="o"),

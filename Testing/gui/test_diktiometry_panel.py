@@ -5,8 +5,8 @@ import slicer
 from Testing.helpers import save, table, voxels
 from Testing.host.clicks import apply, choose, click, screenshot, text, until
 from Testing.scans import write_study
+from tractlens.core.streamlines import Streamlines
 from tractlens.io.polydata import from_polydata
-from tractlens.io.streamlines import Streamlines
 from tractlens.scene.nodes import from_matrix, volume_of
 
 pytestmark = pytest.mark.torch

@@ -12,8 +12,8 @@ import slicer
 import tractlens
 from Testing.helpers import table, write_tables
 from Testing.host.clicks import apply, begin, choose, click, finish, is_alive, screenshot, text, tick, until
-from tractlens.jobs.learning import Train
 from tractlens.jobs.losses import live_losses
+from tractlens.jobs.train import Train
 from tractlens.scene.nodes import volume_of
 from tractlens.simulate.tables import TARGETS
 from tractlens.simulate.tracts import write_subject
@@ -109,7 +109,7 @@ def test_a_worker_ends_when_slicer_crashes(tables):
     job = Train(**tables, model="mlp", repeats=50)
     code = (
         "import json, os, sys, time; from Testing.host import application; application.start('.')\n"
-        "from tractlens.gui.worker import Worker, Listener; from tractlens.jobs.learning import Train\n"
+        "from tractlens.gui.worker import Worker, Listener; from tractlens.jobs.train import Train\n"
         "worker = Worker(Train(**json.loads(sys.argv[1])), sys.executable, os.environ, Listener())\n"
         "while not os.path.exists(worker.job.out / 'log.txt'): worker.poll(); time.sleep(0.05)\n"
         "print(worker.pid, flush=True); os.kill(os.getpid(), 9)"

@@ -13,11 +13,11 @@ from Testing.atlases import write_atlas
 from Testing.helpers import arc, command, rotation, save, table, wma_cohort, write_tables
 from Testing.host.application import qt
 from Testing.host.clicks import apply, choose, click, finish, screenshot, text, tick, until
+from tractlens.core.streamlines import Streamlines
+from tractlens.core.volumes import Volume
 from tractlens.io.polydata import from_polydata, to_polydata
-from tractlens.io.streamlines import Streamlines
 from tractlens.io.transforms import read_transforms
-from tractlens.io.volumes import Volume
-from tractlens.jobs.volumes import Tensor
+from tractlens.jobs.diktiometry import Tensor
 from tractlens.scene.export import offered, world_streamlines
 from tractlens.scene.nodes import nodes_of, to_matrix
 

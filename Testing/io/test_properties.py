@@ -17,18 +17,19 @@ from hypothesis import strategies as st
 import tractlens
 from Testing.atlases import write_pickle
 from Testing.helpers import TRACTLENS, arc, image, quiet, restored, reversed_lines, rotation, save
+from tractlens.core.streamlines import Streamlines
+from tractlens.core.volumes import Volume
 from tractlens.io import volumes
 from tractlens.io.atlas import read_atlas
 from tractlens.io.dwi import read_numbers
 from tractlens.io.features import read_features
 from tractlens.io.inert_pickle import read_attributes
 from tractlens.io.label_names import read_label_names
-from tractlens.io.streamlines import Streamlines
 from tractlens.io.tables import write_table
 from tractlens.io.tck import TckWriter
 from tractlens.io.tensor_volumes import read_tensors
 from tractlens.io.tracts import read_tracts
-from tractlens.io.volumes import Volume, read_volume
+from tractlens.io.volumes import read_volume
 from tractlens.io.vtk_tracts import write_legacy_vtk
 from tractlens.io.weights import Weights
 from tractlens.tensors.grids import canonical, sample, stored_like

@@ -6,9 +6,9 @@ import pytest
 
 from Testing.helpers import quiet
 from tractlens import InputError
+from tractlens.core.names import bilateral_name, split_column
 from tractlens.io.features import read_features
 from tractlens.io.label_names import read_label_names
-from tractlens.io.names import bilateral_name, split_column
 from tractlens.io.scores import Scores
 from tractlens.io.subjects import match_subjects
 from tractlens.io.tables import Table, write_table

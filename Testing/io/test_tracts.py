@@ -12,8 +12,8 @@ from vtkmodules.util.numpy_support import numpy_to_vtkIdTypeArray
 
 from Testing.helpers import arc, quiet, save
 from tractlens import InputError
+from tractlens.core.streamlines import Streamlines
 from tractlens.io.polydata import to_polydata
-from tractlens.io.streamlines import Streamlines
 from tractlens.io.tracts import read_tracts
 
 

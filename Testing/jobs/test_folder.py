@@ -6,7 +6,7 @@ import tractlens
 from Testing.helpers import arc, save
 from tractlens.jobs.events import Listener
 from tractlens.jobs.folder import RunFolder
-from tractlens.jobs.measuring import Measure
+from tractlens.jobs.measure import Measure
 
 
 @pytest.fixture

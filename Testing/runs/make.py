@@ -11,9 +11,9 @@ import numpy as np
 import tractlens
 from Testing.atlases import write_atlas
 from Testing.helpers import arc, image, save, wma_cohort, write_tables
-from tractlens.io.streamlines import Streamlines
-from tractlens.io.volumes import Volume
-from tractlens.jobs.learning import MODELS
+from tractlens.core.streamlines import Streamlines
+from tractlens.core.volumes import Volume
+from tractlens.jobs.train import MODELS
 from tractlens.jobs.version import FORMAT_VERSION
 from tractlens.simulate.cerebellum import phantom, scheme, signals
 from tractlens.simulate.tables import mark_simulated

@@ -9,8 +9,8 @@ from PIL import Image
 
 import tractlens
 from Testing.helpers import arc, command, save, table
+from tractlens.core.volumes import Volume
 from tractlens.io.polydata import from_polydata
-from tractlens.io.volumes import Volume
 from tractlens.jobs.events import Listener
 from tractlens.report.palette import parcel_color
 from tractlens.scene.host import Host

@@ -9,13 +9,13 @@ import pytest
 import tractlens
 from Testing.helpers import image, quiet
 from Testing.scans import AFFINE, BASE
+from tractlens.core.volumes import Volume
 from tractlens.io.tensor_volumes import read_tensors
-from tractlens.io.volumes import Volume
 from tractlens.jobs.files import fingerprint
 from tractlens.simulate.cerebellum import scheme
 from tractlens.tensors.fit import design, fit_tensors
-from tractlens.workflows.diktiometry_inputs import comparable_scans
-from tractlens.workflows.masks import read_mask
+from tractlens.workflows.common.masks import read_mask
+from tractlens.workflows.diktiometry.inputs import comparable_scans
 
 
 def test_a_sample_clipped_to_zero_does_not_bias_the_fit():

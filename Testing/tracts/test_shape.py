@@ -6,7 +6,7 @@ import pytest
 from scipy import ndimage
 
 from Testing.helpers import arc, quiet, reversed_lines
-from tractlens.io.streamlines import Streamlines
+from tractlens.core.streamlines import Streamlines
 from tractlens.io.tracts import read_tracts
 from tractlens.tracts.cells import cells_of_lines, count_cells, count_surface
 from tractlens.tracts.grid import Grid

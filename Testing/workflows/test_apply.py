@@ -4,7 +4,7 @@ import pytest
 
 import tractlens
 from Testing.helpers import quiet, save, table
-from tractlens.io.streamlines import Streamlines
+from tractlens.core.streamlines import Streamlines
 from tractlens.io.tracts import read_tracts
 
 

@@ -10,10 +10,10 @@ import SimpleITK as sitk
 import tractlens
 from Testing.atlases import embedding, resampled, similarity, write_atlas, write_pickle
 from Testing.helpers import quiet, rotation, save, table
+from tractlens.core.streamlines import Streamlines
+from tractlens.core.volumes import transform
 from tractlens.io.fiber_atlas import read_fiber_atlas, read_spectral
-from tractlens.io.streamlines import Streamlines
 from tractlens.io.tracts import read_tracts
-from tractlens.io.volumes import transform
 from tractlens.scene.host import Host
 from tractlens.scene.opening import open_result
 from tractlens.tracts.fiber_registration import entropy
@@ -174,7 +174,7 @@ def test_orgs_own_tables_are_read(atlas, data, tmp_path):
     [("echo no licence; exit 3", "status 3: no licence"), ("exit 0", "without writing tracts_reg.vtk")],
 )
 def test_a_whitematteranalysis_that_fails_is_never_taken_for_done(atlas, subject, tmp_path, script, cause):
-    from tractlens.workflows.cluster_wma import _SCRIPTS
+    from tractlens.workflows.cluster.wma import _SCRIPTS
 
     for name in _SCRIPTS:
         (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")

@@ -8,9 +8,9 @@ from sklearn.metrics import roc_auc_score
 import tractlens
 from Testing.helpers import image, quiet, restored, rotation, table, voxels, write_csv
 from Testing.scans import AFFINE, BASE, SPOT, write_study
+from tractlens.core.volumes import Volume
 from tractlens.io.tensor_volumes import read_tensors, write_tensors
-from tractlens.io.volumes import Volume
-from tractlens.jobs.volumes import METRICS
+from tractlens.jobs.diktiometry import METRICS
 from tractlens.simulate.volumes import subjects, varied
 
 pytestmark = pytest.mark.torch

@@ -7,8 +7,8 @@ import pytest
 
 import tractlens
 from Testing.helpers import arc, command, reversed_lines, save, table, wma_cohort
-from tractlens.io.names import DEEPMSP_FIELDS
-from tractlens.io.streamlines import Streamlines
+from tractlens.core.names import DEEPMSP_FIELDS
+from tractlens.core.streamlines import Streamlines
 
 
 def test_a_cohort_in_wma_layout_gives_both_tables(tmp_path, rng):

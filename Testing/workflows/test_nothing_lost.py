@@ -18,14 +18,16 @@ import tractlens
 from Testing.atlases import write_atlas
 from Testing.helpers import TRACTLENS, arc, command, image, save, wma_cohort, write_tables
 from Testing.scans import write_study
-from tractlens.io.streamlines import Streamlines
-from tractlens.io.volumes import Volume
+from tractlens.core.streamlines import Streamlines
+from tractlens.core.volumes import Volume
 from tractlens.jobs.cerebellum import CerebellumParcellate
+from tractlens.jobs.cluster import Cluster
+from tractlens.jobs.diktiometry import Diktiometry
 from tractlens.jobs.events import Listener
 from tractlens.jobs.execution import execute
-from tractlens.jobs.learning import Parcellate, Train
-from tractlens.jobs.measuring import Cluster, Measure
-from tractlens.jobs.volumes import Diktiometry
+from tractlens.jobs.measure import Measure
+from tractlens.jobs.saliency_parcels import Parcellate
+from tractlens.jobs.train import Train
 from tractlens.simulate.cerebellum import phantom
 
 

@@ -10,12 +10,14 @@ from typing import Any
 from tractlens.api.console import Console
 from tractlens.jobs.base import Job
 from tractlens.jobs.cerebellum import CerebellumParcellate, Connectome, Regions, Smsi, Surface
+from tractlens.jobs.cluster import Cluster
+from tractlens.jobs.diktiometry import Diktiometry, Score, Tensor
 from tractlens.jobs.execution import execute
-from tractlens.jobs.learning import Parcellate, Predict, Train
-from tractlens.jobs.measuring import Apply, Cluster, Measure
+from tractlens.jobs.measure import Measure
 from tractlens.jobs.run import Run
+from tractlens.jobs.saliency_parcels import Apply, Parcellate
+from tractlens.jobs.train import Predict, Train
 from tractlens.jobs.viewing import Demo, Show
-from tractlens.jobs.volumes import Diktiometry, Score, Tensor
 
 _CEREBELLUM = (Smsi, CerebellumParcellate, Surface, Regions, Connectome)
 JOBS: tuple[type[Job], ...] = (

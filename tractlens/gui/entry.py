@@ -8,10 +8,10 @@ import numpy as np
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleTest
 from vtkmodules.vtkCommonDataModel import vtkImageData
 
+from tractlens.core.streamlines import Streamlines
+from tractlens.core.volumes import Volume
 from tractlens.gui import shell
 from tractlens.io.polydata import named_array, to_polydata
-from tractlens.io.streamlines import Streamlines
-from tractlens.io.volumes import Volume
 from tractlens.report.references import REFERENCES
 from tractlens.scene.nodes import set_volume
 

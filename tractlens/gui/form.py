@@ -15,8 +15,8 @@ from tractlens.gui.path_fields import NamedPaths, PathField, TractsField
 from tractlens.gui.widgets import Section, box, form_box
 from tractlens.jobs.base import Job
 from tractlens.jobs.errors import InputError
-from tractlens.jobs.measuring import PUBLISHED_PARCELS
 from tractlens.jobs.options import Option
+from tractlens.jobs.saliency_parcels import PUBLISHED_PARCELS
 
 _NODE = Path("node in the scene")
 

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from tractlens.core.volumes import Volume
 from tractlens.io.label_names import read_label_names
 from tractlens.io.limits import refusing_damage
 from tractlens.io.nrrd import read_nrrd
-from tractlens.io.volumes import Volume, read_labels
+from tractlens.io.volumes import read_labels
 from tractlens.jobs.errors import InputError, listing
 from tractlens.jobs.events import Note
 

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from tractlens.core.names import HEMISPHERES
 from tractlens.io.tracts import TRACT_ENDINGS, tract_ending, tract_stem
 from tractlens.jobs.errors import InputError, listing
 from tractlens.jobs.events import Note
 from tractlens.jobs.run import PRIVATE, RECORD, open_run, read_record
 
-HEMISPHERES = ("left_hemisphere", "right_hemisphere", "commissural")
 _SIDE_FOLDERS = {prefix + side: side for side in HEMISPHERES for prefix in ("tracts_", "")}
 _WMA_FOLDERS = {"FiberClustering", "SeparatedClusters", "AnatomicalTracts", "TractRegistration", *_SIDE_FOLDERS}
 

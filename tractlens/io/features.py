@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tractlens.io.names import (
+from tractlens.core.cohort import Column
+from tractlens.core.names import (
     DEEPMSP_CLUSTERS,
     DEEPMSP_FIELDS,
     bilateral_name,
@@ -22,7 +23,6 @@ from tractlens.io.tables import Table, name_key, plain_text
 from tractlens.jobs.errors import InputError, listing, suggestion
 from tractlens.jobs.events import Note
 
-Column = tuple[str, str]  # cluster, field
 Wanted = Callable[[str], bool]
 _CLUSTER_NAMES, _NODE_NAMES = ("cluster", "tractid", "tract", "bundle"), ("nodeid", "node")
 _NOT_FEATURES = ("", "index", "sessionid", "session", "unnamed0", "x", "1", "row", "rownames")

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from tractlens.core.names import cluster_name
 from tractlens.io.inert_pickle import read_attributes
 from tractlens.io.limits import refusing_damage
-from tractlens.io.names import cluster_name
 from tractlens.io.tables import Table
 from tractlens.jobs.errors import InputError, listing
 from tractlens.jobs.events import Note

@@ -12,8 +12,8 @@ from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkImageData, vtkPolyData
 from vtkmodules.vtkFiltersCore import vtkFlyingEdges3D
 
+from tractlens.core.volumes import Volume, transform
 from tractlens.io.polydata import named_array
-from tractlens.io.volumes import Volume, transform
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from tractlens.core.volumes import Volume
 from tractlens.io.limits import MAX_EXPANSION, check_claim, refusing_damage
-from tractlens.io.volumes import Volume, check_geometry
+from tractlens.io.volumes import check_geometry
 from tractlens.jobs.errors import InputError
 from tractlens.jobs.events import Note
 from tractlens.jobs.files import require_file

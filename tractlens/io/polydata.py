@@ -9,7 +9,7 @@ from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray,
 from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkPolyData
 
-from tractlens.io.streamlines import Streamlines
+from tractlens.core.streamlines import Streamlines
 
 _SYMMETRIC_TO_FULL = [0, 3, 5, 3, 1, 4, 5, 4, 2]  # VTK keeps six components as xx yy zz xy yz xz
 

@@ -6,11 +6,11 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from tractlens.core.cohort import Confound, Target
 from tractlens.io.numbers import is_missing
 from tractlens.io.subjects import match_subjects, person_of
 from tractlens.io.tables import Table, name_key, plain_text
@@ -20,22 +20,6 @@ from tractlens.jobs.events import Note
 _SITE = re.compile(r"site|scanner|cent(re|er)|batch", re.I)
 _FAMILY = ("familyid", "family", "famid", "relfamilyid", "motherid", "twinid", "pairid")
 _CODES = (-9999, -999, -99, 777, 888, 999, 9999)
-
-
-@dataclass(frozen=True)
-class Target:
-    """A score to predict. `classes` is (other value, positive value) for a classification, and else empty."""
-
-    name: str
-    classes: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Confound:
-    """A confound. `levels` are its categories, one design column each; empty if it is an amount."""
-
-    name: str
-    levels: tuple[str, ...] = ()
 
 
 class Scores:

@@ -8,9 +8,9 @@ from typing import IO
 
 import numpy as np
 
+from tractlens.core.streamlines import Batch, Streamlines
 from tractlens.io.limits import refusing_damage
 from tractlens.io.mif import data_type, read_header
-from tractlens.io.streamlines import Batch, Streamlines
 from tractlens.jobs.events import Note
 
 _POINTS = 2**18  # at a time

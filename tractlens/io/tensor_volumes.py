@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from tractlens.core.volumes import Volume
 from tractlens.io.frames import as_matrices, frame_axes, rotation_of_six
 from tractlens.io.mif import MIF_ENDINGS
 from tractlens.io.nrrd import NRRD_ENDINGS, read_nrrd
-from tractlens.io.volumes import Volume, read_volume, write_volume
+from tractlens.io.volumes import read_volume, write_volume
 from tractlens.jobs.errors import InputError
 from tractlens.jobs.events import Note
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from tractlens.core.streamlines import Streamlines
 from tractlens.io.limits import blocks
-from tractlens.io.streamlines import Streamlines
 from tractlens.jobs.events import Note
 
 _MATLAB_TYPES = {0: "<f8", 1: "<f4", 2: "<i4", 3: "<i2", 4: "<u2", 5: "u1"}

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from nibabel.streamlines import TrkFile
 
+from tractlens.core.streamlines import Streamlines, offsets_of
 from tractlens.io.limits import blocks, is_gzip
-from tractlens.io.streamlines import Streamlines, offsets_of
 from tractlens.jobs.events import Note
 
 

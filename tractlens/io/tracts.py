@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from tractlens.core.streamlines import Batch, Streamlines
 from tractlens.io.limits import MAX_COORDINATE, refusing_damage
-from tractlens.io.streamlines import Batch, Streamlines
 from tractlens.io.tck import tck_batches
 from tractlens.jobs.errors import InputError, MissingPackage
 from tractlens.jobs.events import Note

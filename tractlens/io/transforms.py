@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from tractlens.core.volumes import Volume
 from tractlens.io.limits import refusing_damage
-from tractlens.io.volumes import LPS_TO_RAS, Volume
+from tractlens.io.volumes import LPS_TO_RAS
 from tractlens.jobs.errors import InputError
 from tractlens.jobs.files import require_file
 

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from trx import trx_file_memmap
 
+from tractlens.core.streamlines import Streamlines
 from tractlens.io.limits import check_zip
-from tractlens.io.streamlines import Streamlines
 from tractlens.io.trackvis import from_sequences
 from tractlens.jobs.events import Note
 

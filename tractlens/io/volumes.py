@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from tractlens.core.volumes import Volume
 from tractlens.io.limits import check_claim, refusing_damage
 from tractlens.io.mif import MIF_ENDINGS, read_mif
 from tractlens.jobs.errors import InputError, MissingPackage
@@ -19,19 +19,6 @@ _NIBABEL = (".nii", ".nii.gz", ".mgz", ".mgh")
 _ITK = (".nrrd", ".nhdr", ".mha", ".mhd")
 IMAGE_ENDINGS = _NIBABEL + _ITK + MIF_ENDINGS
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
-
-
-@dataclass(frozen=True)
-class Volume:
-    """data: (I, J, K, ...). affine: (4, 4), from the indices of voxel centres to RAS mm."""
-
-    data: np.ndarray
-    affine: np.ndarray
-
-
-def transform(affine: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Apply a (4, 4) affine to (N, 3) points, in float64."""
-    return points.astype(np.float64, copy=False) @ affine[:3, :3].T + affine[:3, 3]
 
 
 def _read_nifti_with_vtk(path: Path) -> Volume:

@@ -20,9 +20,9 @@ from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringArray,
 from vtkmodules.vtkIOLegacy import vtkPolyDataReader, vtkPolyDataWriter
 from vtkmodules.vtkIOXML import vtkXMLPolyDataReader, vtkXMLPolyDataWriter
 
+from tractlens.core.streamlines import Streamlines
 from tractlens.io.limits import check_claim, refusing_damage
 from tractlens.io.polydata import from_polydata, to_polydata
-from tractlens.io.streamlines import Streamlines
 from tractlens.jobs.errors import InputError
 from tractlens.jobs.events import Note
 

@@ -9,9 +9,8 @@ from typing import Any
 
 from tractlens.jobs.base import Job, LongJob, seed_option
 from tractlens.jobs.errors import InputError
-from tractlens.jobs.learning import PRESETS
 from tractlens.jobs.options import REQUIRED, option
-from tractlens.jobs.volumes import ReadsDwi, image_option, label_names_option
+from tractlens.jobs.shared import PRESETS, ReadsDwi, image_option, label_names_option
 
 
 def _tracts_option() -> Any:
@@ -32,7 +31,7 @@ class Smsi(ReadsDwi):
     """Map intra-axonal, extra-cellular, intra-soma and free-water fractions from a multi-shell series."""
 
     command = "cerebellum smsi"
-    runner = "tractlens.workflows.smsi"
+    runner = "tractlens.workflows.cerebellum.smsi"
 
     dwi: Path = option(
         "A series with b = 0 and two or more shells: NIfTI, mif or NRRD.",
@@ -112,7 +111,7 @@ class CerebellumParcellate(LongJob):
     """Divide the cerebellum into parcels by the bundles that reach each voxel."""
 
     command = "cerebellum parcellate"
-    runner = "tractlens.workflows.tract_parcels"
+    runner = "tractlens.workflows.cerebellum.run"
 
     tracts: tuple[Path, ...] = _tracts_option()
     _: KW_ONLY
@@ -186,7 +185,7 @@ class Surface(Job):
     """Build inner and outer surfaces, with area, mean curvature and average convexity by region."""
 
     command = "cerebellum surface"
-    runner = "tractlens.workflows.surface"
+    runner = "tractlens.workflows.cerebellum.surface"
 
     image: Path = option(
         "A label map, or a map of white matter from 0 to 1.",
@@ -229,7 +228,7 @@ class Regions(Job):
     """Measure volume, and the median and quartiles of maps, by region, hemisphere and tissue."""
 
     command = "cerebellum regions"
-    runner = "tractlens.workflows.regions"
+    runner = "tractlens.workflows.cerebellum.regions"
 
     labels: Path = image_option("A label map or an edited segmentation.", "Regions", REQUIRED, "labels")
     label_names: Path | None = label_names_option(advanced=False)
@@ -255,7 +254,7 @@ class Connectome(Job):
     """Count and weigh the streamlines between regions, as MRtrix's tck2connectome does."""
 
     command = "cerebellum connectome"
-    runner = "tractlens.workflows.connectome"
+    runner = "tractlens.workflows.cerebellum.connectome"
     writes = ("connectome.csv", "counts.csv", "edges.csv")
 
     tracts: tuple[Path, ...] = _tracts_option()

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import stats
 from scipy.optimize import brentq
 
-from tractlens.learning.cohort import Cohort
+from tractlens.core.cohort import Cohort
 from tractlens.learning.fitting import Plan, columns_for, standardised
 from tractlens.learning.scaling import residuals, with_intercept
 from tractlens.learning.stack import Stack, Views, predictor

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from tractlens.io.features import Column
-from tractlens.io.names import bilateral_name, measure_of
+from tractlens.core.cohort import Column
+from tractlens.core.names import bilateral_name, measure_of
 
 _MOST = 8  # components of a block
 _FLOOR = 0.05  # smallest variance kept, as a share of the block's largest

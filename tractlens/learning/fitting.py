@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from tractlens.io.names import measure_of
+from tractlens.core.cohort import Cohort
+from tractlens.core.names import measure_of
 from tractlens.jobs.errors import InputError, TractLensError
-from tractlens.learning.cohort import Cohort
 from tractlens.learning.model import Model
 from tractlens.learning.recipes import CLOSED_FORM, RECIPES, TOKEN_MODELS, Recipe
 from tractlens.learning.scaling import Scaler, residuals

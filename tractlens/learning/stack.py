@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from tractlens.io.features import Column
-from tractlens.io.names import bilateral_name
+from tractlens.core.cohort import Column
+from tractlens.core.names import bilateral_name
 from tractlens.learning.components import Components
 from tractlens.learning.kernels import PENALTIES, FeatureRidge, KernelRidge, Split, by_feature, by_group
 from tractlens.learning.links import calibrate, log_link

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from tractlens.io.volumes import Volume
-from tractlens.jobs.measuring import Apply
+from tractlens.core.volumes import Volume
+from tractlens.jobs.saliency_parcels import Apply
 from tractlens.report.figures import panels
 from tractlens.report.measure import FEATURED, measuring_methods
 from tractlens.report.page import Page

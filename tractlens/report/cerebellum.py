@@ -9,9 +9,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
+from tractlens.core.volumes import Volume
 from tractlens.io.atlas import Atlas
 from tractlens.io.meshes import Mesh
-from tractlens.io.volumes import Volume
 from tractlens.jobs.cerebellum import CerebellumParcellate, Regions, Smsi
 from tractlens.report.figures import BLUE, GREY, ORANGE, panels, short
 from tractlens.report.page import Page

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 
 from tractlens.io.fiber_atlas import Spectral
-from tractlens.jobs.measuring import Cluster
+from tractlens.jobs.cluster import Cluster
 from tractlens.report.figures import GREY, ORANGE, panels
 from tractlens.report.page import Page
 

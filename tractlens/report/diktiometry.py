@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tractlens.io.volumes import Volume
-from tractlens.jobs.volumes import METRICS, Diktiometry
+from tractlens.core.volumes import Volume
+from tractlens.jobs.diktiometry import METRICS, Diktiometry
 from tractlens.learning.evidence import Evidence
 from tractlens.report.figures import panels, short
 from tractlens.report.page import Page

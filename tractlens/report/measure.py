@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from tractlens.jobs.measuring import Measure, Measuring
+from tractlens.jobs.measure import Measure, Measuring
 from tractlens.report.page import Page
 from tractlens.report.palette import with_unit
 

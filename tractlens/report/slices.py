@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tractlens.io.volumes import Volume, transform
+from tractlens.core.volumes import Volume, transform
 from tractlens.tensors.grids import canonical, corners, sample, voxel_sizes
 
 SIDES = "The subject's left is on the left."

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tractlens.io.volumes import Volume
-from tractlens.jobs.volumes import Tensor
+from tractlens.core.volumes import Volume
+from tractlens.jobs.diktiometry import Tensor
 from tractlens.report.figures import panels
 from tractlens.report.page import Page
 from tractlens.report.slices import SIDES, Plane, describe_grid

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from tractlens.jobs.learning import Train
-from tractlens.learning.cohort import Cohort
+from tractlens.core.cohort import Cohort
+from tractlens.jobs.train import Train
 from tractlens.learning.evidence import LEVEL, Evidence
 from tractlens.learning.recipes import CLOSED_FORM, RECIPES, TOKEN_MODELS
 from tractlens.report.figures import BLUE, GREY, ORANGE, panels, short

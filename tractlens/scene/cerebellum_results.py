@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import slicer
 
+from tractlens.core.streamlines import Streamlines
+from tractlens.core.volumes import Volume, transform
 from tractlens.io.meshes import Mesh
 from tractlens.io.polydata import to_polydata
-from tractlens.io.streamlines import Streamlines
 from tractlens.io.tables import read_result
 from tractlens.io.tracts import read_tracts
-from tractlens.io.volumes import Volume, read_labels, transform
+from tractlens.io.volumes import read_labels
 from tractlens.io.vtk_tracts import read_polydata
 from tractlens.report.palette import DIVERGING, parcel_color, ramp
 from tractlens.scene.map_results import MapResult

@@ -16,9 +16,9 @@ import slicer
 from vtkmodules.vtkCommonMath import vtkMatrix4x4
 from vtkmodules.vtkCommonTransforms import vtkGeneralTransform
 
+from tractlens.core.streamlines import Streamlines
 from tractlens.io.cohort import cluster_of_file
 from tractlens.io.polydata import from_polydata
-from tractlens.io.streamlines import Streamlines
 from tractlens.io.tables import write_table
 from tractlens.io.tracts import without_gaps
 from tractlens.io.vtk_tracts import write_vtp
@@ -29,7 +29,7 @@ from tractlens.jobs.run import SIMULATED_MARKER, is_simulated
 from tractlens.scene.nodes import DRAWN, from_matrix, moved_by, nodes_of, to_matrix
 from tractlens.scene.result import Bundles
 from tractlens.tensors.turning import turn_matrices
-from tractlens.workflows.subject_clusters import Wanted, clusters_in
+from tractlens.workflows.common.subject_clusters import Wanted, clusters_in
 
 _CLUSTER, _STEM, _MIRRORED = "TractLens.Cluster", "TractLens.FileStem", "TractLens.Mirrored"  # node attributes
 _KINDS = {"image": "vtkMRMLVolumeNode", "table": "vtkMRMLTableNode", "transform": "vtkMRMLTransformNode"}

@@ -7,11 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from tractlens.core.streamlines import Streamlines
+from tractlens.core.volumes import Volume
 from tractlens.io.cohort import find_one_subject
-from tractlens.io.streamlines import Streamlines
-from tractlens.io.volumes import Volume, read_scalar_volume
+from tractlens.io.volumes import read_scalar_volume
+from tractlens.jobs.diktiometry import METRICS
 from tractlens.jobs.errors import InputError
-from tractlens.jobs.volumes import METRICS
 from tractlens.report.slices import peak_of, upper
 from tractlens.scene.nodes import nodes_of
 from tractlens.scene.overlay import Overlay, add_outline
@@ -19,8 +20,8 @@ from tractlens.scene.result import Control, Listing, Result
 from tractlens.scene.tracts import Clusters
 from tractlens.scene.views import bounds_of, frame, jump_to, middle_of, set_layers
 from tractlens.tracts.sampling import inside
-from tractlens.workflows.notes import Notes
-from tractlens.workflows.subject_clusters import read_clusters
+from tractlens.workflows.common.notes import Notes
+from tractlens.workflows.common.subject_clusters import read_clusters
 
 BOTH, NETWORK, ORDINARY = "diktiometry beside ordinary analysis", "diktiometry", "ordinary analysis"
 

@@ -14,9 +14,9 @@ from vtkmodules.vtkCommonCore import vtkPoints, vtkStringArray
 from vtkmodules.vtkCommonDataModel import vtkImageData
 from vtkmodules.vtkCommonMath import vtkMatrix4x4
 
+from tractlens.core.volumes import Volume
 from tractlens.io.polydata import named_array
 from tractlens.io.tables import plain_text, read_result
-from tractlens.io.volumes import Volume
 from tractlens.report.palette import Color
 
 DRAWN = "TractLens.Drawn"  # attribute of the models made here, which are never offered for measuring

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from typing import Any
 
-from tractlens.jobs.measuring import PUBLISHED_PARCELS
 from tractlens.jobs.run import open_run
+from tractlens.jobs.saliency_parcels import PUBLISHED_PARCELS
 from tractlens.scene.cerebellum_results import (
     ConnectomeResult,
     RegionsResult,

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from tractlens.core.streamlines import Streamlines
+from tractlens.core.volumes import Volume
 from tractlens.io.meshes import Mesh
 from tractlens.io.polydata import to_polydata
-from tractlens.io.streamlines import Streamlines
-from tractlens.io.volumes import Volume
 from tractlens.report.palette import SEQUENTIAL, TWO_SIDED, ramp
 from tractlens.scene.nodes import Folder, color_by_values, set_volume
 from tractlens.tensors.grids import sample

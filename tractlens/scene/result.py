@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from tractlens.io.streamlines import Streamlines
+from tractlens.core.streamlines import Streamlines
 from tractlens.io.tables import plain_text, read_result
 from tractlens.jobs.errors import InputError, suggestion
 from tractlens.jobs.events import Listener
 from tractlens.jobs.run import Run
 from tractlens.scene.nodes import Folder
 from tractlens.scene.views import set_layers, share_on_tissue
-from tractlens.workflows.subject_clusters import Wanted
+from tractlens.workflows.common.subject_clusters import Wanted
 
 Bundles = Iterable[tuple[str, Streamlines]]
 TractSource = Path | Callable[[Wanted], Bundles]

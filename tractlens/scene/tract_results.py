@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from tractlens.io.cohort import HEMISPHERES, Subject, find_one_subject, find_subjects
-from tractlens.io.names import bilateral_name, is_bookkeeping
-from tractlens.io.streamlines import Streamlines
+from tractlens.core.names import HEMISPHERES, bilateral_name, is_bookkeeping
+from tractlens.core.streamlines import Streamlines
+from tractlens.io.cohort import Subject, find_one_subject, find_subjects
 from tractlens.io.tables import plain_text, read_result
 from tractlens.io.tracts import read_tracts
 from tractlens.jobs.errors import InputError, MissingPackage, suggestion
@@ -20,9 +20,9 @@ from tractlens.report.palette import with_unit
 from tractlens.scene.result import Bundles, Control, Listing, Request, Result
 from tractlens.scene.tracts import Clusters, TractView
 from tractlens.scene.views import frame, set_layers
-from tractlens.workflows.notes import Notes
-from tractlens.workflows.parcel_sets import ParcelSet, cluster_values, of_cluster, read_parcel_set
-from tractlens.workflows.subject_clusters import Wanted, none_found, read_clusters
+from tractlens.workflows.common.notes import Notes
+from tractlens.workflows.common.subject_clusters import Wanted, none_found, read_clusters
+from tractlens.workflows.saliency_parcels.parcel_sets import ParcelSet, cluster_values, of_cluster, read_parcel_set
 
 
 class TractResult(Result):

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from tractlens.core.streamlines import Streamlines
 from tractlens.io.polydata import to_polydata
-from tractlens.io.streamlines import Streamlines
 from tractlens.report.palette import DIVERGING, SEQUENTIAL, Color, parcel_color, ramp
 from tractlens.scene.nodes import Folder, color_by_values, set_volume
 from tractlens.scene.views import jump_to, set_layers

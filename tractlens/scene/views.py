@@ -8,7 +8,7 @@ import numpy as np
 import slicer
 from vtkmodules.vtkCommonTransforms import vtkGeneralTransform
 
-from tractlens.io.volumes import Volume
+from tractlens.core.volumes import Volume
 from tractlens.scene.nodes import moved_by, nodes_of, volume_of
 from tractlens.tracts.sampling import inside, sample_labels
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from tractlens.io.streamlines import Streamlines
-from tractlens.io.volumes import Volume, transform
+from tractlens.core.streamlines import Streamlines
+from tractlens.core.volumes import Volume, transform
 
 # Intra-axonal, extra-cellular, intra-soma and free water.
 TISSUES = {

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tractlens.io.features import Column
-from tractlens.io.names import DEEPMSP_CLUSTERS, DEEPMSP_FIELDS, bilateral_name
+from tractlens.core.cohort import Column
+from tractlens.core.names import DEEPMSP_CLUSTERS, DEEPMSP_FIELDS, bilateral_name
 from tractlens.io.tables import write_table
 from tractlens.jobs.run import SIMULATED_MARKER
 

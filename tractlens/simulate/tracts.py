@@ -11,9 +11,8 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from tractlens.io.cohort import HEMISPHERES
-from tractlens.io.names import CEREBELLAR_TRACTS, DEEPMSP_CLUSTERS
-from tractlens.io.streamlines import Streamlines, offsets_of
+from tractlens.core.names import CEREBELLAR_TRACTS, DEEPMSP_CLUSTERS, HEMISPHERES
+from tractlens.core.streamlines import Streamlines, offsets_of
 from tractlens.io.vtk_tracts import write_vtp
 
 _POINTS = 16

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
+from tractlens.core.volumes import Volume
 from tractlens.io.frames import as_six
 from tractlens.io.tables import write_table
 from tractlens.io.tensor_volumes import write_tensors
-from tractlens.io.volumes import Volume
 from tractlens.simulate.tables import mark_simulated
 from tractlens.tensors.grids import grid_points
 

@@ -6,7 +6,7 @@ from itertools import permutations
 
 import numpy as np
 
-from tractlens.io.volumes import Volume, transform
+from tractlens.core.volumes import Volume, transform
 
 
 def voxel_sizes(affine: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numba import njit
 
-from tractlens.jobs.volumes import FA_HOLDS
+from tractlens.jobs.diktiometry import FA_HOLDS
 from tractlens.tensors.eigen import Vector, decompose_row
 
 _DEGENERATE = 1e-4  # of μ: a smaller σ, or gap between eigenvalues, leaves directions undefined

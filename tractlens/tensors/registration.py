@@ -18,7 +18,7 @@ import numpy as np
 import SimpleITK as sitk
 from scipy import ndimage
 
-from tractlens.io.volumes import Volume, transform
+from tractlens.core.volumes import Volume, transform
 from tractlens.tensors.grids import coarsened, grid_points, sample, voxel_sizes
 
 _WORKING_VOXELS = 400_000

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from tractlens.core.volumes import Volume
 from tractlens.io.frames import as_six
-from tractlens.io.volumes import Volume
 from tractlens.tensors.eigen import eigen
 from tractlens.tensors.grids import sample_known
 from tractlens.tensors.turning import turned_axes

@@ -5,7 +5,7 @@ from __future__ import annotations
 import zipfile
 
 from tractlens.io.tables import read_result
-from tractlens.jobs.measuring import Measure
+from tractlens.jobs.measure import Measure
 from tractlens.tour.steps import Tour, packaged_file
 
 

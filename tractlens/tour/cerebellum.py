@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from tractlens.io.streamlines import Batch
+from tractlens.core.streamlines import Batch
+from tractlens.core.volumes import Volume, transform
 from tractlens.io.tck import TckWriter
-from tractlens.io.volumes import Volume, read_labels, transform, write_volume
+from tractlens.io.volumes import read_labels, write_volume
 from tractlens.jobs.cerebellum import CerebellumParcellate, Connectome, Regions, Smsi, Surface
 from tractlens.learning.splits import seeded
-from tractlens.parcellation.clustering import agreement
+from tractlens.methods.saliency_parcels.clustering import agreement
 from tractlens.simulate.cerebellum import TISSUES, phantom, scheme, signals
 from tractlens.tensors.grids import empty_grid, grid_points, sample
 from tractlens.tour.steps import Tour

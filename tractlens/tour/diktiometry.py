@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from tractlens.core.volumes import Volume
 from tractlens.io.tensor_volumes import write_tensors
-from tractlens.io.volumes import Volume, read_scalar_volume
-from tractlens.jobs.volumes import Diktiometry, Score, Tensor
+from tractlens.io.volumes import read_scalar_volume
+from tractlens.jobs.diktiometry import Diktiometry, Score, Tensor
 from tractlens.learning.splits import seeded
 from tractlens.report.slices import peak_of
 from tractlens.simulate.volumes import ball, subjects, tensors_from_tissue, write_scans

@@ -9,10 +9,11 @@ import numpy as np
 from tractlens.io.tables import read_result
 from tractlens.io.vtk_tracts import write_vtp
 from tractlens.jobs.files import atomic
-from tractlens.jobs.learning import Parcellate, Train
-from tractlens.jobs.measuring import Apply, Measure
+from tractlens.jobs.measure import Measure
+from tractlens.jobs.saliency_parcels import Apply, Parcellate
+from tractlens.jobs.train import Train
 from tractlens.learning.splits import seeded
-from tractlens.parcellation.clustering import agreement
+from tractlens.methods.saliency_parcels.clustering import agreement
 from tractlens.simulate.tables import CATEGORIES, TARGETS, plant, write_scores
 from tractlens.simulate.tracts import subject_tracts
 from tractlens.tour.steps import Tour

@@ -7,7 +7,8 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from tractlens.io.volumes import Volume, read_scalar_volume
+from tractlens.core.volumes import Volume
+from tractlens.io.volumes import read_scalar_volume
 from tractlens.jobs.base import Job, LongJob
 from tractlens.jobs.errors import TractLensError
 from tractlens.jobs.events import Listener

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tractlens.io.streamlines import Streamlines
-from tractlens.io.volumes import Volume
+from tractlens.core.streamlines import Streamlines
+from tractlens.core.volumes import Volume
 from tractlens.jobs.errors import InputError
 from tractlens.jobs.events import Note
 from tractlens.tracts import ukf

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from tractlens.io.streamlines import Streamlines
-from tractlens.io.volumes import Volume, transform
+from tractlens.core.streamlines import Streamlines
+from tractlens.core.volumes import Volume, transform
 
 _REACH = 200.0  # mm from the median point; anything further is a stray point
 _CHUNK = 2000  # streamlines at a time

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tractlens.io.volumes import transform
+from tractlens.core.volumes import transform
 from tractlens.tensors.grids import nearest_axes
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tractlens.io.streamlines import Streamlines
+from tractlens.core.streamlines import Streamlines
 
 
 def node_positions(streamlines: Streamlines, nodes: int) -> tuple[np.ndarray, np.ndarray]:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from tractlens.io.streamlines import Streamlines
-from tractlens.io.volumes import Volume
+from tractlens.core.streamlines import Streamlines
+from tractlens.core.volumes import Volume
 from tractlens.tracts.density import visits
 from tractlens.tracts.sampling import sample_labels
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tractlens.io.volumes import Volume, transform
+from tractlens.core.volumes import Volume, transform
 
 
 def _voxels(volume: Volume, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numba import njit
 
-from tractlens.io.streamlines import Streamlines
+from tractlens.core.streamlines import Streamlines
 from tractlens.tracts.cells import MAX_VOXELS, cells_of_lines, count_cells, count_surface
 from tractlens.tracts.ends import distinct_cells, in_largest_component, split_ends
 from tractlens.tracts.grid import Grid

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tractlens.io.cohort import HEMISPHERES
-from tractlens.io.streamlines import Streamlines
+from tractlens.core.names import HEMISPHERES
+from tractlens.core.streamlines import Streamlines
 from tractlens.jobs.errors import InputError, suggestion
 from tractlens.jobs.events import Note
 

@@ -8,7 +8,7 @@ from tractlens.gui.logic import Logic, runs
 from tractlens.gui.panel import Panel
 from tractlens.gui.pickers import participant_columns
 from tractlens.gui.step import StepPlan
-from tractlens.jobs.volumes import Diktiometry, Score, Tensor
+from tractlens.jobs.diktiometry import Diktiometry, Score, Tensor
 
 
 class DiktiometryLogic(Logic):

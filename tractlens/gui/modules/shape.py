@@ -8,8 +8,9 @@ from tractlens.gui.logic import Logic, runs
 from tractlens.gui.panel import Panel
 from tractlens.gui.pickers import score_columns
 from tractlens.gui.step import StepPlan
-from tractlens.jobs.learning import Predict, Train
-from tractlens.jobs.measuring import Cluster, Measure
+from tractlens.jobs.cluster import Cluster
+from tractlens.jobs.measure import Measure
+from tractlens.jobs.train import Predict, Train
 
 
 class ShapeLogic(Logic):

@@ -1,0 +1,114 @@
+"""Subjects with their features and scores."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from tractlens.core.names import measure_of
+
+Column = tuple[str, str]  # cluster, field
+
+
+@dataclass(frozen=True)
+class Target:
+    """A score to predict. `classes` is (other value, positive value) for a classification, and else empty."""
+
+    name: str
+    classes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Confound:
+    """A confound. `levels` are its categories, one design column each; empty if it is an amount."""
+
+    name: str
+    levels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """x: (n, p) float32 features, NaN where missing. y: (n, T) scores or 0/1, NaN where missing.
+    groups: (n,) the same number for subjects who are not independent. design: (n, C) confounds."""
+
+    subjects: list[str]
+    columns: list[Column]
+    targets: list[Target]
+    confounds: list[Confound]
+    x: np.ndarray
+    y: np.ndarray
+    groups: np.ndarray
+    design: np.ndarray
+
+    def __post_init__(self) -> None:
+        for name in ("y", "design"):  # whole numbers would truncate whatever is computed into their like
+            object.__setattr__(self, name, np.asarray(getattr(self, name), np.float64))
+
+    @property
+    def binary(self) -> np.ndarray:
+        """(T,) which targets are classifications."""
+        return np.array([bool(target.classes) for target in self.targets])
+
+    @property
+    def measures(self) -> list[str]:
+        return sorted({measure_of(field) for _, field in self.columns})
+
+    def columns_of(self, *measures: str) -> np.ndarray:
+        return np.flatnonzero([measure_of(field) in measures for _, field in self.columns])
+
+    def rows(self, index: np.ndarray) -> Cohort:
+        return replace(
+            self,
+            subjects=[self.subjects[i] for i in index],
+            x=self.x[index],
+            y=self.y[index],
+            groups=self.groups[index],
+            design=self.design[index],
+        )
+
+    def narrowed(self, index: np.ndarray) -> Cohort:
+        """The same subjects with only these columns."""
+        if len(index) == len(self.columns):
+            return self
+        return replace(self, columns=[self.columns[i] for i in index], x=self.x[:, index])
+
+    def confounds_alone(self) -> Cohort:
+        """The confounds in place of the features."""
+        columns = [(confound.name, level) for confound in self.confounds for level in confound.levels or ("value",)]
+        return replace(self, columns=columns, x=self.design.astype(np.float32), confounds=[], design=self.design[:, :0])
+
+    def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        about = {
+            "subjects": self.subjects,
+            "columns": self.columns,
+            "targets": [asdict(t) for t in self.targets],
+            "confounds": [asdict(confound) for confound in self.confounds],
+        }
+        return about, {"x": self.x, "y": self.y, "groups": self.groups, "design": self.design}
+
+    @classmethod
+    def from_state(cls, about: dict[str, Any], arrays: dict[str, np.ndarray]) -> Cohort:
+        return cls(
+            about["subjects"],
+            [(cluster, field) for cluster, field in about["columns"]],
+            [Target(entry["name"], tuple(entry["classes"])) for entry in about["targets"]],
+            [Confound(entry["name"], tuple(entry["levels"])) for entry in about["confounds"]],
+            arrays["x"],
+            arrays["y"],
+            arrays["groups"],
+            arrays["design"],
+        )
+
+
+def joined_groups(labellings: list[list[str]]) -> np.ndarray:
+    """(n,) group numbers, joining subjects who share a non-empty label in any labelling."""
+    size, firsts = len(labellings[0]), []
+    for labels in labellings:
+        first: dict[str, int] = {}
+        firsts += [first.setdefault(label, index) if label else index for index, label in enumerate(labels)]
+    links = sparse.coo_array((np.ones(len(firsts)), (np.tile(np.arange(size), len(labellings)), firsts)), (size, size))
+    return connected_components(links, directed=False)[1].astype(np.int64)

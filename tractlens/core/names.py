@@ -1,0 +1,77 @@
+"""What the names of clusters and measures say: hemisphere, atlas tract, and kind of measure."""
+
+from __future__ import annotations
+
+import re
+
+HEMISPHERES = ("left_hemisphere", "right_hemisphere", "commissural")
+
+
+# The cerebellar clusters of the ORG atlas (Zhang et al. 2018), as Tchetchenian et al. (2024) used them.
+CEREBELLAR_TRACTS = {
+    "ICP": (126, 130, 515),
+    "MCP": (110, 111, 115, 520, 523, 526, 544, 546, 550),
+    "SCP": (118, 120, 493, 566),
+    "IP": (109, 496, 498, 501, 504, 514, 527, 537, 540, 570, 572, 575),
+    "PF": (495, 500, 502, 503, 505, 508, 510, 512, 513, 516, 519, 521, 528, 529, 536, 538, 539, 541, 548, 551, 552,
+           562, 563, 565, 571),
+}  # fmt: skip
+DEEPMSP_FIELDS = (
+    *(f"FA{n}.{statistic}" for n in "12" for statistic in ("Min", "Max", "Median", "Mean", "Variance")),
+    "Num_Fibers",
+    "Num_Points",
+    *(f"correct_trace{n}.{statistic}" for n in "12" for statistic in ("Min", "Max", "Median", "Mean")),
+)
+
+
+def cluster_name(number: int) -> str:
+    return f"cluster_{number:05d}"
+
+
+CEREBELLAR_TRACT_OF = {
+    cluster_name(number): tract for tract, numbers in CEREBELLAR_TRACTS.items() for number in numbers
+}
+DEEPMSP_CLUSTERS = tuple(
+    sorted(
+        f"{side}.{cluster}"
+        for cluster, tract in CEREBELLAR_TRACT_OF.items()
+        for side in (HEMISPHERES[2:] if tract == "MCP" else HEMISPHERES[:2])
+    )
+)
+
+_SIDE_PREFIX = rf"(?:{'|'.join(HEMISPHERES)})\."
+_SIDE = re.compile(
+    rf"(?i:^{_SIDE_PREFIX}|^(?:left|right|lh|rh)[ _.-]|[ _.-](?:left|right|lh|rh|l|r)$|"
+    r"[ _-](?:left|right)(?=[ _-]))|(?<=[a-z])[LR](?=$|_)|^[LR]_|_[LR](?=_)"
+)
+_STATISTIC = re.compile(r"\.(Min|Max|Median|Mean|Variance|NAN|\d+)$", re.I)
+_KNOWN_FIELD = re.compile(
+    r"\.(shape\.[a-z_]+|Num_\w+|Mean_Length|"
+    r"[^.]+(?:\.(?:Trace|\w+(?:Diffusivity|Anisotropy|Eigenvalue|Measure)))?\.(?:Min|Max|Median|Mean|Variance|NAN))$",
+    re.I,
+)
+_BOOKKEEPING = re.compile(r"\.NAN$|^(Num_Clamp_Excluded$|cluster_idx\.|HemisphereLocat)", re.I)
+
+
+def bilateral_name(cluster: str) -> str:
+    """A cluster's name without its side: left_hemisphere.cluster_00126, T_AF_left, Left Arcuate and AF_L lose it."""
+    return _SIDE.sub("", cluster, count=1) or cluster
+
+
+def split_column(column: str) -> tuple[str, str]:
+    """Cluster and field of a wide table's `<cluster>.<field>` column. A column without a dot has the field `value`."""
+    prefix = re.match(_SIDE_PREFIX, column, re.I)
+    start = prefix.end() if prefix else 0
+    known = _KNOWN_FIELD.search(column, start)
+    dot = known.start() if known else column.find(".", start)
+    return (column[:dot], column[dot + 1 :]) if 0 < dot < len(column) - 1 else (column, "value")
+
+
+def measure_of(field: str) -> str:
+    """What a field measures, whatever the statistic or node: FA1.Mean and FA1.Max are FA1, and fa.017 is fa."""
+    return _STATISTIC.sub("", field)
+
+
+def is_bookkeeping(field: str) -> bool:
+    """Whether a field counts dropped values or repeats a label, and so measures nothing about the brain."""
+    return bool(_BOOKKEEPING.search(field))

@@ -1,0 +1,113 @@
+"""Jobs on saliency parcels: parcellate, and apply."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+
+from tractlens.jobs.base import LongJob, seed_option
+from tractlens.jobs.errors import InputError
+from tractlens.jobs.measure import Measuring
+from tractlens.jobs.options import option
+from tractlens.jobs.shared import PRESETS, label_names_option
+from tractlens.jobs.train import has_networks
+
+PUBLISHED_PARCELS = ("deepmsp-4", "deepmsp-8")
+REPRESENTATIONS = ("displacement", "categories", "tasks", "pca-4", "pca-8", "original")
+ATTRIBUTIONS = ("gradient", "integrated", "haufe")
+
+
+@dataclass(frozen=True)
+class Parcellate(LongJob):
+    """Group clusters into parcels by how much they matter to each category of scores."""
+
+    command = "parcellate"
+    runner = "tractlens.workflows.saliency_parcels.run"
+    writes = ("saliency.csv", "parcels.csv", "attribution.csv", "alternatives.csv", "quality.csv")
+
+    run: Path = option("A finished train run.", label="Trained run", positional=True, metavar="RUN", picks="run")
+    _: KW_ONLY
+    category: dict[str, tuple[str, ...]] = option(
+        "Targets that belong together, such as motor=Endurance,Strength. Default: each target alone.",
+        {},
+        label="Categories",
+        metavar="NAME=TARGET,TARGET",
+    )
+    parcels: int | None = option(
+        "Number of parcels. Default: the one that the data suggest.",
+        None,
+        label="Number of parcels",
+        minimum=2,
+        maximum=100,
+        metavar="K",
+    )
+    preset: str = option(
+        "paper follows the published code: gradients, a stretched displacement, and k by silhouette.",
+        "default",
+        choices=PRESETS,
+    )
+    model: str | None = option(
+        "Whose saliency to use. Default: the first model that train was given.", None, metavar="M", advanced=True
+    )
+    attribution: str | None = option(
+        "How a feature's importance is measured. Default: gradient.", None, choices=ATTRIBUTIONS, advanced=True
+    )
+    representation: str = option(
+        "The vector by which clusters are compared.", "displacement", choices=REPRESENTATIONS, advanced=True
+    )
+    algorithm: str = option("How the vectors are clustered.", "kmeans", choices=("kmeans", "ward"), advanced=True)
+    separate_hemispheres: bool = option("Do not average the left and right of a cluster.", False, advanced=True)
+    keep_all_tasks: bool = option("Also use targets that were predicted poorly.", False, advanced=True)
+    splits: int = option(
+        "Times that the cohort is halved, and the model refitted on each half, to test reliability.",
+        5,
+        minimum=1,
+        maximum=100,
+        metavar="N",
+        advanced=True,
+    )
+    tract_names: Path | None = option(
+        "Table of cluster and tract, for the parcel-by-tract table. The cerebellar ORG clusters are known.",
+        None,
+        metavar="TABLE",
+        picks="table",
+        advanced=True,
+    )
+    seed: int = seed_option()
+
+    @property
+    def needs_torch(self) -> bool:
+        return has_networks(self.run)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Apply(Measuring):
+    """Put a run's parcels, or the published DeepMSP ones, on one subject's clusters."""
+
+    command = "apply"
+    runner = "tractlens.workflows.saliency_parcels.apply"
+    writes = ("parcels", "parcels.nii.gz", "parcels.ctbl", "parcels.csv", "measures.csv", "regions.csv")
+
+    parcels: str = option("A finished parcellate run, or deepmsp-4 or deepmsp-8.", metavar="RUN", picks="run")
+    tracts: Path = option(
+        "One subject's cluster folder, or files that carry ClusterNumber.", metavar="DIR", picks="tracts"
+    )
+    labels: Path | None = option(
+        "Label map in the tracts' space; lists the regions that each parcel reaches.",
+        None,
+        label="Label map",
+        metavar="IMG",
+        picks="labels",
+    )
+    label_names: Path | None = label_names_option()
+
+    def check(self) -> None:
+        super().check()
+        if self.parcels not in PUBLISHED_PARCELS:
+            object.__setattr__(self, "parcels", os.path.abspath(Path(self.parcels).expanduser()))  # noqa: PTH100
+        if self.label_names and not self.labels:
+            raise InputError("--label-names", "there is no label map to name", "Give --labels too.")
+
+    def paths(self) -> list[Path]:
+        return super().paths() + ([] if self.parcels in PUBLISHED_PARCELS else [Path(self.parcels)])

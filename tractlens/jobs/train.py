@@ -1,0 +1,185 @@
+"""Jobs that learn from tables: train, and predict."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+
+from tractlens.jobs.base import LongJob, seed_option
+from tractlens.jobs.errors import InputError
+from tractlens.jobs.options import option
+from tractlens.jobs.run import read_record
+from tractlens.jobs.shared import PRESETS, ReadsTables, device_option, threads_option
+
+MODELS = ("auto", "ridge", "mlp", "cnn", "transformer", "ft-transformer", "sfformer")
+
+
+def has_networks(run: Path) -> bool:
+    record = read_record(run)
+    return record["command"] == "train" and bool(set(record["job"]["model"]) - {"auto", "ridge"})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Train(LongJob, ReadsTables):
+    """Cross-validate models that predict scores from cluster measures, each beside ridge regression."""
+
+    command = "train"
+    runner = "tractlens.workflows.train.run"
+    writes = (
+        "metrics.csv",
+        "predictions.csv",
+        "evidence.csv",
+        "comparisons.csv",
+        "losses.csv",
+        "measures_by_models.csv",
+        "cohort.safetensors",
+    )
+
+    features: Path = option("measures.csv, cohort.csv or an AFQ nodes.csv.", metavar="TABLE", picks="table")
+    scores: Path = option("A row for each subject, with the scores to predict.", metavar="TABLE", picks="table")
+    target: tuple[str, ...] = option(
+        "Columns to predict. One with two values is a classification.", label="Targets", metavar="NAME"
+    )
+    model: tuple[str, ...] = option(
+        "Models to train; ridge is always added.", ("auto",), choices=MODELS, label="Models", metavar="M"
+    )
+    group: str | None = option(
+        "Column that names families or persons. A group is never split between training and testing.",
+        None,
+        label="Family or person",
+        metavar="COLUMN",
+    )
+    confound: tuple[str, ...] = option(
+        "Columns, such as age, sex or site, whose linear effect is removed first.",
+        (),
+        label="Confounds",
+        metavar="COLUMN",
+    )
+    preset: str = option(
+        "default is sized for a laptop; paper is the published size, schedule and search.", "default", choices=PRESETS
+    )
+    positive: tuple[str, ...] = option(
+        "For classifications, the value whose probability is predicted. Default: the one that sorts last.",
+        (),
+        label="Positive value",
+        metavar="VALUE",
+        advanced=True,
+    )
+    categorical: tuple[str, ...] = option(
+        "Confounds whose numbers are names, not amounts. Columns called site, scanner or centre are taken so anyway.",
+        (),
+        metavar="COLUMN",
+        advanced=True,
+    )
+    fields: tuple[str, ...] = option(
+        "Measures to use: names or patterns (FA1.*, fa, shape), or deepmsp for its 20. Default: all.",
+        (),
+        label="Measures to use",
+        metavar="PATTERN",
+        advanced=True,
+    )
+    clusters: tuple[str, ...] = option(
+        "Clusters to use: names or patterns, or deepmsp for its 97. Default: all.",
+        (),
+        label="Clusters to use",
+        metavar="PATTERN",
+        advanced=True,
+    )
+    each_measure: bool = option(
+        "Train every model on each measure alone, for a table of measures by models.", False, advanced=True
+    )
+    primary: str | None = option(
+        "sfformer's primary measure. Default: chosen inside each training fold.",
+        None,
+        label="Primary measure",
+        metavar="MEASURE",
+        advanced=True,
+    )
+    helper: str | None = option(
+        "sfformer's helper measure. Default: chosen inside each training fold.",
+        None,
+        label="Helper measure",
+        metavar="MEASURE",
+        advanced=True,
+    )
+    folds: int | None = option(
+        "Folds of cross-validation. Default: 5, or 3 in the SFFormer paper's preset.",
+        None,
+        minimum=2,
+        maximum=100,
+        metavar="K",
+        advanced=True,
+    )
+    repeats: int = option(
+        "Times that cross-validation is repeated with new folds.", 1, minimum=1, maximum=100, metavar="R", advanced=True
+    )
+    epochs: int | None = option(
+        "Most epochs for a network, in place of the preset's.", None, minimum=1, metavar="N", advanced=True
+    )
+    trials: int | None = option(
+        "Settings that a network's search tries in each fold, in place of the preset's. With "
+        "0 it takes the preset's own values.",
+        None,
+        minimum=0,
+        metavar="N",
+        advanced=True,
+    )
+    permutations: int | None = option(
+        "Refits on shuffled scores for the p-values of ridge and auto. Default: as many as are quick.",
+        None,
+        minimum=0,
+        maximum=100_000,
+        metavar="N",
+        advanced=True,
+    )
+    device: str = device_option()
+    threads: int = threads_option()
+    seed: int = seed_option()
+
+    @property
+    def needs_torch(self) -> bool:
+        return bool(set(self.model) - {"auto", "ridge"})
+
+    def check(self) -> None:
+        targets = {name.casefold() for name in self.target}
+        for name in (*self.confound, self.group or ""):
+            if name.casefold() in targets:
+                raise InputError("--target", f"{name} is also a confound or the group", "Give each column one role.")
+        if len(targets) < len(self.target):
+            raise InputError("--target", "a column is named twice", "Name each once.")
+        if (self.primary or self.helper) and "sfformer" not in self.model:
+            raise InputError("--primary, --helper", "only sfformer has them", "Add --model sfformer.")
+        if self.primary and self.each_measure:
+            raise InputError(
+                "--primary", "--each-measure makes every measure the primary in turn", "Give one of the two."
+            )
+
+
+@dataclass(frozen=True)
+class Predict(ReadsTables):
+    """Apply a finished train run to new subjects."""
+
+    command = "predict"
+    runner = "tractlens.workflows.train.predict"
+    writes = ("predictions.csv",)
+
+    run: Path = option("A finished train run.", label="Trained run", positional=True, metavar="RUN", picks="run")
+    _: KW_ONLY
+    features: Path = option(
+        "The new subjects' measures, with the columns that were trained on.", metavar="TABLE", picks="table"
+    )
+    scores: Path | None = option(
+        "The new subjects' confounds, if the run removed any.",
+        None,
+        label="Confounds table",
+        metavar="TABLE",
+        picks="table",
+        advanced=True,
+    )
+    model: tuple[str, ...] = option(
+        "Models to apply. Default: all that were trained.", (), label="Models", metavar="M", advanced=True
+    )
+
+    @property
+    def needs_torch(self) -> bool:
+        return has_networks(self.run)

@@ -1,0 +1,1 @@
+"""The papers' methods, with the rules for their verdicts."""

@@ -1,0 +1,121 @@
+"""The two grids of a study, and the way from a scan to the network and from the network to the maps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tractlens.core.volumes import Volume, transform
+from tractlens.io.frames import frame_axes, rotation_of_six
+from tractlens.tensors.grids import canonical, empty_grid, grid_points, sample_known, stored_like, voxel_sizes
+from tractlens.tensors.metrics import sensitivities, shape_metrics
+from tractlens.tensors.warping import MIRROR, has_tensor, mirrored, warp_tensors
+
+_HEAD = np.array([192.0, 224.0, 192.0])  # mm; the paper's 96 × 112 × 96 voxels of 2 mm
+_AWAY = 10  # voxels
+
+
+def twice_midline(brain: np.ndarray) -> int:
+    """Twice the first index of a mask's centre."""
+    return round(2 * np.average(np.arange(len(brain)), weights=brain.sum(axis=(1, 2))))
+
+
+def flipped(tensors: np.ndarray, midline: int) -> np.ndarray:
+    """(I, J, K, 6) tensors in the grid's axes, with left and right exchanged about half of `midline`."""
+    return mirrored(tensors, midline) * MIRROR
+
+
+def pooled(tensors: np.ndarray, factor: int) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of the tensors in each block of `factor`³ voxels, and how many each block has."""
+    padded = np.pad(tensors, [*((0, -size % factor) for size in tensors.shape[:3]), (0, 0)])
+    blocks = [part for size in padded.shape[:3] for part in (size // factor, factor)]
+    counts = np.maximum(has_tensor(padded).reshape(blocks).sum(axis=(1, 3, 5)), 1).astype(np.float32)[..., None]
+    return padded.reshape(*blocks, 6).sum(axis=(1, 3, 5)) / counts, counts
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A scan as the network takes it. tensors: (I, J, K, 6) in µm²/ms and the grid's axes. midline: as in `flipped`.
+    places: where each voxel of the maps lies among them, in voxels; None where the two grids are one."""
+
+    tensors: np.ndarray
+    midline: int
+    places: np.ndarray | None
+
+    def on_maps(self, values: np.ndarray) -> np.ndarray:
+        """(C, I, J, K) values on the maps' grid; NaN where unknown."""
+        if self.places is None:
+            return values
+        moved = (sample_known(part[..., None], Volume(np.isfinite(part), np.eye(4)), self.places) for part in values)
+        return np.array([np.where(reached, data[..., 0], np.nan) for data, reached in moved])
+
+    def metrics(self) -> np.ndarray:
+        """METRICS on the maps' grid, with diffusivities in µm²/ms; NaN where a tensor is not positive definite."""
+        metrics, smallest, _ = shape_metrics(self.tensors)
+        return self.on_maps(np.where(smallest > 0, metrics, np.nan))
+
+    def sensitivities(self, gradient: np.ndarray, factor: int, fa_holds: str) -> np.ndarray:
+        """The sensitivity to METRICS on the maps' grid, from the gradient by the pooled tensors."""
+        gradient, where = gradient / pooled(self.tensors, factor)[1], np.nonzero(has_tensor(self.tensors))
+        found = np.full((4, *self.tensors.shape[:3]), np.nan, np.float32)
+        found[:, has_tensor(self.tensors)] = sensitivities(
+            self.tensors[where], gradient[tuple(index // factor for index in where)], fa_holds
+        )
+        return self.on_maps(found)
+
+
+@dataclass(frozen=True)
+class Space:
+    """shape, affine: the grid that maps are written on. midline: the template's, or else the cohort's.
+    box: the voxel size, in mm, of the grid on which the network sees unregistered scans; None if they are
+    registered."""
+
+    shape: tuple[int, ...]
+    affine: np.ndarray
+    midline: int
+    box: float | None
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Space:
+        return cls(tuple(record["shape"]), np.array(record["affine"]), record["midline"], record["box"])
+
+    @property
+    def grid(self) -> Volume:
+        """The maps' grid as it is computed on, with its axes nearest to R, A and S."""
+        return canonical(Volume(np.broadcast_to(np.uint8(0), self.shape), self.affine))
+
+    @property
+    def network_shape(self) -> tuple[int, ...]:
+        return tuple(np.ceil(_HEAD / self.box).astype(int).tolist()) if self.box else self.grid.data.shape
+
+    def stored(self, data: np.ndarray) -> Volume:
+        return stored_like(data, self.affine)
+
+    def in_voxels(self, millimetres: float) -> np.ndarray:
+        return millimetres / voxel_sizes(self.grid.affine)
+
+    def prepare(self, tensors: Volume, points: np.ndarray | None, flip: bool) -> Prepared:
+        """`points` (I, J, K, 3) are where the maps' voxels lie in `tensors`; None if the scan is on their grid."""
+        places = None
+        if points is None:
+            moved = canonical(tensors)
+        elif self.box is None:
+            moved = warp_tensors(tensors, points, self.grid.affine)
+        else:
+            centre = transform(tensors.affine, np.argwhere(has_tensor(tensors.data)).mean(axis=0)[None])[0]
+            box = empty_grid(self.network_shape, self.box, centre)
+            moved = warp_tensors(tensors, grid_points(box), box.affine)
+            places = (
+                transform(np.linalg.inv(box.affine), points.reshape(-1, 3)).reshape(points.shape).astype(np.float32)
+            )
+        data = moved.data @ (1000 * rotation_of_six(frame_axes(moved.affine, "voxel").T)).astype(np.float32)
+        data[~has_tensor(data)] = 0
+        if not data.any():
+            return Prepared(data, 0, places)
+        midline = len(data) - 1 if self.box else self.midline
+        if flip and places is not None:
+            places = mirrored(places + _AWAY, self.midline) - _AWAY
+            places[..., 0] = midline - places[..., 0]
+        return Prepared(flipped(data, midline) if flip else data, midline, places)

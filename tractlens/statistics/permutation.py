@@ -1,0 +1,26 @@
+"""Family-wise p-values from the permutation distribution of the largest statistic (Nichols and Holmes 2002)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tractlens.statistics.linear import LinearModel
+from tractlens.statistics.tfce import neighbours_of, tfce
+
+
+def permutation_p(
+    model: LinearModel, mask: np.ndarray, method: str, count: int, rng: np.random.Generator, check: Callable[[], None]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Two-sided (V,) p-values for `max-t` or `tfce`, and the (count,) maxima. `check` may raise to stop."""
+    neighbours, batch, maxima = neighbours_of(mask) if method == "tfce" else None, 32 if method == "tfce" else 128, []
+    for start in range(0, count, batch):
+        check()
+        orders = np.array([rng.permutation(len(model.values)) for _ in range(min(batch, count - start))])
+        if neighbours is None:
+            maxima += list(np.max([np.maximum(t.max(axis=1), -t.min(axis=1)) for t in model.t_chunks(orders)], axis=0))
+        else:
+            maxima += [np.abs(tfce(t, neighbours)).max() for t in model.t(orders)]
+    observed = np.abs(model.t() if neighbours is None else tfce(model.t(), neighbours))
+    return (1 + count - np.searchsorted(np.sort(maxima), observed * (1 - 1e-5))) / (1 + count), np.array(maxima)

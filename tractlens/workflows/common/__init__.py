@@ -1,0 +1,1 @@
+"""What the workflows of several features share."""

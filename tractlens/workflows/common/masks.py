@@ -1,0 +1,68 @@
+"""Bring masks and label maps onto another image's grid, or refuse them if they lie elsewhere."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from tractlens.core.volumes import Volume, transform
+from tractlens.io.atlas import read_atlas
+from tractlens.io.volumes import read_scalar_volume
+from tractlens.jobs.errors import InputError
+from tractlens.jobs.events import Note
+from tractlens.tensors.grids import grid_points, sample
+
+
+def elsewhere(path: Path, what: object) -> InputError:
+    return InputError(
+        path,
+        f"it barely overlaps {what}, so the two are probably in different spaces",
+        "Register one to the other first.",
+    )
+
+
+def check_overlap(volume: Volume, path: Path, region: Volume, what: object) -> None:
+    """Refuse unless a tenth of the non-zero voxels of `volume`, or of `region`, lie in the other's."""
+    shares = []
+    for first, second in ((volume, region), (region, volume)):
+        index = np.argwhere(first.data)
+        points = transform(first.affine, index[:: max(1, len(index) // 50_000)])
+        shares.append(
+            sample(Volume((second.data != 0).astype(np.uint8), second.affine), points, 0).mean() if len(index) else 0
+        )
+    if max(shares) < 0.1:
+        raise elsewhere(path, what)
+
+
+def read_region(path: Path, note: Note) -> Volume:
+    """1 where an image or a segmentation is not zero; of a map of shares, where it is above a half."""
+    volume = (
+        read_atlas(path, None, note).volume
+        if path.name.lower().endswith(".seg.nrrd")
+        else read_scalar_volume(path, note)
+    )
+    data = np.nan_to_num(volume.data)
+    if shares := bool(data.max() <= 1.001 and ((data > 0.01) & (data < 0.99)).any()):
+        note(f"{path} holds shares, not a mask, so its voxels above a half were taken.")
+    if not (region := data > 0.5 if shares else data != 0).any():
+        raise InputError(path, "it is empty", "Give a mask with some voxels in it.")
+    return Volume(region.astype(np.uint8), volume.affine)
+
+
+def read_tissue(path: Path, note: Note) -> Volume:
+    """A tissue's share of each voxel, from 0 to 1."""
+    volume = read_scalar_volume(path, note)
+    data = np.nan_to_num(volume.data).astype(np.float32)
+    if data.max() > 1.5:
+        note(f"{path} reaches {data.max():g}, which was taken as a share of 1.")
+    return Volume(np.clip(data / (data.max() if data.max() > 1.5 else 1), 0, 1), volume.affine)
+
+
+def read_mask(path: Path, region: Volume, what: object, note: Note) -> np.ndarray:
+    """The non-zero voxels of `region` that the mask covers."""
+    volume = read_region(path, note)
+    check_overlap(volume, path, region, what)
+    if not (mask := (sample(volume, grid_points(region), 0) > 0) & (region.data != 0)).any():
+        raise InputError(path, f"it covers the centre of no voxel of {what}", "Give a thicker mask.")
+    return mask

@@ -1,0 +1,21 @@
+"""Read what a measuring job measures with."""
+
+from __future__ import annotations
+
+from tractlens.io.volumes import read_scalar_volume, read_volume
+from tractlens.jobs.events import Note
+from tractlens.jobs.files import fingerprint
+from tractlens.jobs.measure import Measuring
+from tractlens.tracts.bundle import Recipe
+from tractlens.tracts.grid import Grid
+
+
+def read_recipe(job: Measuring, note: Note) -> Recipe:
+    grid = (
+        Grid.of_image(read_volume(job.reference, note).affine) if job.reference else Grid.isotropic(job.voxel_size or 1)
+    )
+    return Recipe(grid, {name: read_scalar_volume(path, note) for name, path in job.map.items()}, job.ukf_trace)
+
+
+def image_fingerprints(job: Measuring) -> dict[str, str]:
+    return {str(path): fingerprint(path) for path in (job.reference, *job.map.values()) if path}

@@ -1,0 +1,1 @@
+"""The diktiometry, score and tensor jobs."""

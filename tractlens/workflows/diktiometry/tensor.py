@@ -1,0 +1,105 @@
+"""The tensor job."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tractlens.core.volumes import Volume
+from tractlens.io.dwi import B_ZERO, gradient_files, has_gradients, read_dwi
+from tractlens.io.tensor_volumes import read_tensors, write_tensors
+from tractlens.io.volumes import read_scalar_volume, write_map
+from tractlens.jobs.diktiometry import METRICS, Tensor
+from tractlens.jobs.errors import InputError
+from tractlens.jobs.files import fingerprint, require_file
+from tractlens.jobs.folder import RunFolder
+from tractlens.report.tensor import tensor_page
+from tractlens.tensors.fit import design, fit_tensors
+from tractlens.tensors.metrics import shape_metrics
+from tractlens.tensors.warping import has_tensor, warp_tensors
+from tractlens.workflows.common.alignment import POOR, align
+from tractlens.workflows.common.executor import with_threads
+from tractlens.workflows.common.masks import read_mask
+
+_CHUNK = 20_000  # voxels
+
+
+def _fitted(job: Tensor, folder: RunFolder) -> Volume:
+    dwi = read_dwi(job.input, folder.warn, job.bval, job.bvec)
+    used = dwi.b <= (job.max_b or np.inf) + B_ZERO
+    matrix = design(dwi.b[used], dwi.directions[used])
+    if used.sum() < 7 or np.ptp(dwi.b[used]) < 100 or np.linalg.cond(matrix) > 1e4:
+        raise InputError(
+            job.input,
+            "its b-values and directions do not determine a tensor",
+            "It needs six directions and two b-values.",
+        )
+    if dwi.b[used].max() > 1.5 * dwi.b[used & (dwi.b > B_ZERO)].min() and dwi.b[used].max() > 1600:
+        folder.warn(
+            f"Shells up to b = {dwi.b[used].max():.0f} were fitted, which lowers diffusivities. --max-b leaves "
+            "them out."
+        )
+    signal = np.empty((used.sum(), *dwi.data.shape[:3]), np.float32)
+    for row, volume in zip(signal, (v for v, use in zip(dwi.volumes(), used, strict=True) if use), strict=True):
+        row[:] = volume
+    inside = np.isfinite(signal).all(axis=0) & (signal[dwi.b[used] <= dwi.b.min() + B_ZERO].mean(axis=0) > 0)
+    if not inside.any():
+        raise InputError(job.input, "it has no signal", "Check the file.")
+    if job.mask:
+        inside = read_mask(job.mask, Volume(inside, dwi.affine), job.input, folder.warn)
+    else:
+        folder.warn("There is no --mask, so noise outside the brain was fitted too.")
+    voxels, tensors = np.flatnonzero(inside), np.zeros((inside.size, 6), np.float32)
+    for start in range(0, len(voxels), _CHUNK):
+        part = voxels[start : start + _CHUNK]
+        tensors[part] = fit_tensors(signal.reshape(len(signal), -1)[:, part].T, matrix)
+        folder.progress("Fitting voxels", start + len(part), len(voxels))
+    return Volume(tensors.reshape(*inside.shape, 6), dwi.affine)
+
+
+def _read(job: Tensor, folder: RunFolder) -> Volume:
+    tensors = read_tensors(
+        job.input, lambda text: folder.warn(f"{job.input.name}: {text.rstrip('.')}."), job.layout, job.frame
+    )
+    if job.mask:
+        tensors.data[~read_mask(job.mask, Volume(has_tensor(tensors.data), tensors.affine), job.input, folder.warn)] = 0
+    return tensors
+
+
+def _write(folder: RunFolder, tensors: Volume, prefix: str = "") -> None:
+    metrics, smallest, direction = shape_metrics(tensors.data)
+    with folder.write(f"{prefix}tensor.nii.gz") as path:
+        write_tensors(path, tensors, "SIMULATED " * folder.simulated)
+    for name, data in (
+        *zip(METRICS, metrics, strict=True),
+        ("v1", direction),
+        ("valid", (smallest > 0).astype(np.uint8)),
+    ):
+        write_map(folder, f"{prefix}{name}.nii.gz", Volume(data, tensors.affine))
+    if not prefix and (negative := np.count_nonzero((smallest <= 0) & tensors.data.any(axis=3))):
+        folder.warn(
+            f"{negative:,} voxel(s) have an eigenvalue that is not positive, and "
+            f"{np.count_nonzero(metrics[2] > 1):,} an FA above 1. Their values are as FSL and MRtrix give them; "
+            "valid.nii.gz leaves them out."
+        )
+
+
+def run(job: Tensor, folder: RunFolder) -> None:
+    require_file(job.input)
+    gradients = gradient_files(job.input, job.bval, job.bvec)
+    series = bool(job.bval) or (not job.layout and (bool(gradients) or has_gradients(job.input)))
+    tensors = with_threads(1, _fitted, job, folder) if series else _read(job, folder)
+    registered = None
+    if job.template:
+        template = read_scalar_volume(job.template, folder.warn)
+        folder.progress("Registering", 0, 1)
+        found = with_threads(1, align, tensors, job.input, template, template, job.t1, job.transform, folder.warn)
+        registered = template, warp_tensors(tensors, found.points, template.affine)
+        folder.summary.update(agreement_before=found.before, agreement=found.after)
+        if found.after < POOR:
+            folder.warn(f"The alignment with the template is poor (agreement {found.after:.2f}). Look at the report.")
+    folder.begin({str(path): fingerprint(path) for path in (*job.paths(), *gradients)})
+    _write(folder, tensors)
+    if registered:
+        _write(folder, registered[1], "registered/")
+    folder.summary.update(fitted=series, voxels=np.count_nonzero(tensors.data.any(axis=3)))
+    tensor_page(job, tensors, registered, folder.summary).write(folder)

@@ -1,0 +1,1 @@
+"""The parcellate and apply jobs."""

@@ -1,0 +1,193 @@
+"""The apply job."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tractlens.core.names import bilateral_name
+from tractlens.core.streamlines import Streamlines
+from tractlens.core.volumes import Volume
+from tractlens.io.cohort import find_one_subject
+from tractlens.io.label_names import color_table_text, read_label_names
+from tractlens.io.tables import write_result
+from tractlens.io.volumes import read_labels, read_volume, write_volume
+from tractlens.io.vtk_tracts import write_vtp
+from tractlens.jobs.errors import InputError, listing
+from tractlens.jobs.events import Note
+from tractlens.jobs.files import fingerprint, key_of
+from tractlens.jobs.folder import RunFolder
+from tractlens.jobs.saliency_parcels import PUBLISHED_PARCELS, Apply
+from tractlens.report.apply import apply_page
+from tractlens.report.palette import parcel_color
+from tractlens.tracts.bundle import Recipe, column_order, measure_bundle, with_scalars
+from tractlens.tracts.density import Density, covering_grid
+from tractlens.tracts.regions import regions_reached
+from tractlens.tracts.sampling import inside
+from tractlens.workflows.common.notes import Notes
+from tractlens.workflows.common.recipe import image_fingerprints, read_recipe
+from tractlens.workflows.common.subject_clusters import none_found, read_clusters
+from tractlens.workflows.saliency_parcels.parcel_sets import of_cluster, read_parcel_set
+
+_DERIVED = "\0"  # marks the scalars that ride along with the stored arrays, to be measured but not written
+
+
+def _check_overlap(path: Path, volume: Volume, points: np.ndarray, note: Note) -> None:
+    share = inside(volume, points).mean()
+    if share < 0.1:
+        raise InputError(
+            path,
+            f"only {share:.0%} of the parcels' points lie inside it, so it is probably in another space",
+            "Register it to the subject's tracts.",
+        )
+    if share < 0.9:
+        note(f"{1 - share:.0%} of the parcels' points lie outside {path.name}. Check that both are in one space.")
+
+
+def _regions(job: Apply, bundles: dict[int, Streamlines], points: np.ndarray, note: Note) -> list[list[Any]]:
+    assert job.labels
+    labels = read_labels(job.labels, note)
+    names = read_label_names(job.label_names, note) if job.label_names else {}
+    _check_overlap(job.labels, labels, points, note)
+    rows: list[list[Any]] = [
+        [parcel, label, names.get(label, ""), passing, ending, ending / len(bundle)]
+        for parcel, bundle in bundles.items()
+        for label, passing, ending in regions_reached(bundle, labels)
+    ]
+    if sum(row[3] for row in rows) < 0.02 * sum(map(len, bundles.values())):
+        raise InputError(
+            job.labels,
+            "hardly any streamline meets one of its regions, so it is probably in another space",
+            "Register it to the subject's tracts.",
+        )
+    if names and (unnamed := sorted({row[1] for row in rows if not row[2]})):
+        note(f"{job.label_names} has no name for the labels {listing(unnamed)}.")
+    return rows
+
+
+def _only(bundle: Streamlines, derived: bool) -> Streamlines:
+    return replace(
+        bundle,
+        point_data={
+            name.lstrip(_DERIVED): values
+            for name, values in bundle.point_data.items()
+            if name.startswith(_DERIVED) == derived
+        },
+    )
+
+
+def _prepared(stored: Streamlines, recipe: Recipe, path: Path, note: Note) -> Streamlines:
+    scalars = with_scalars(stored, recipe, path, note).point_data
+    return replace(stored, point_data=stored.point_data | {_DERIVED + name: values for name, values in scalars.items()})
+
+
+def run(job: Apply, folder: RunFolder) -> None:
+    parcel_set, subject = read_parcel_set(job.parcels), find_one_subject(job.tracts, folder.warn)
+    recipe, notes, parcels = read_recipe(job, folder.warn), Notes(), parcel_set.parcels
+    clusters = dict(
+        sorted(
+            read_clusters(
+                subject,
+                lambda name: of_cluster(parcels, name) is not None,
+                notes,
+                lambda done, total: folder.progress("Reading clusters", done, total),
+                prepare=lambda stored, path, note: _prepared(stored, recipe, path, note),
+            ),
+            key=lambda pair: pair[0],
+        )
+    )
+    if not any(map(len, clusters.values())):
+        raise none_found(job.tracts, parcels)
+    present = {form for name, bundle in clusters.items() if len(bundle) for form in (name, bilateral_name(name))}
+    if absent := [name for name in parcels if name not in present]:
+        folder.warn(
+            f"{len(absent)} of the parcels' {len(parcels)} clusters have no streamlines in this subject: "
+            f"{listing(absent, 60)}."
+        )
+    label_of = np.array([of_cluster(parcels, name) for name in clusters])
+    cluster_of = np.repeat(np.arange(len(clusters)), [len(bundle) for bundle in clusters.values()])
+    joined = Streamlines.join(list(clusters.values()))
+    joined = replace(
+        joined,
+        line_data={
+            **joined.line_data,
+            "Parcel": label_of[cluster_of].astype(np.int32),
+            "ParcelRow": cluster_of.astype(np.int32),
+        },
+    )
+    bundles = {parcel: joined.select(label_of[cluster_of] == parcel) for parcel in sorted(set(parcels.values()))}
+
+    grid = (
+        read_volume(job.reference, folder.warn) if job.reference else covering_grid(joined.points, job.voxel_size or 1)
+    )
+    for path, volume in [(job.reference, grid), *zip(job.map.values(), recipe.maps.values(), strict=True)]:
+        if path:
+            _check_overlap(path, volume, joined.points, folder.warn)
+    regions = _regions(job, bundles, joined.points, folder.warn) if job.labels else None
+    measures = {
+        parcel: measure_bundle(_only(bundle, True), recipe.grid, job.tracts, notes.about(f"parcel_{parcel}"))[0]
+        for parcel, bundle in bundles.items()
+    }
+    label_map = Density.of(joined, cluster_of, len(clusters), grid).label_map(label_of)
+    if hidden := [parcel for parcel, bundle in bundles.items() if len(bundle) and parcel not in label_map.data]:
+        folder.warn(f"Parcel {listing(hidden)} is outnumbered in every voxel, so the label map does not show it.")
+    for sentence in notes.sentences():
+        folder.warn(sentence)
+
+    read = (
+        job.labels,
+        job.label_names,
+        None if job.parcels in PUBLISHED_PARCELS else Path(job.parcels) / "parcels.csv",
+    )
+    folder.begin(
+        {
+            **image_fingerprints(job),
+            **{str(path): fingerprint(path) for path in read if path},
+            str(job.tracts): key_of([fingerprint(path) for path in subject.files.values()]),
+        }
+    )
+    verdict = parcel_set.verdicts.get(parcel_set.k)
+    for parcel, bundle in bundles.items():
+        with folder.write(f"parcels/parcel_{parcel}.vtp") as path:
+            write_vtp(path, _only(bundle, False))
+    with folder.write("parcels.nii.gz") as path:
+        remarks = ["simulated"] * folder.simulated + ["not supported by the data"] * bool(verdict and not verdict[0])
+        write_volume(path, label_map, ", ".join(["TractLens parcels", *remarks]))
+    folder.write_text(
+        "parcels.ctbl", color_table_text({parcel: (f"parcel_{parcel}", parcel_color(parcel)) for parcel in bundles})
+    )
+    write_result(
+        folder,
+        "parcels.csv",
+        ["cluster", "parcel", "Num_Fibers", *parcel_set.values],
+        (
+            [name, parcel, len(bundle), *(of_cluster(values, name) for values in parcel_set.values.values())]
+            for (name, bundle), parcel in zip(clusters.items(), label_of, strict=True)
+        ),
+    )
+    columns = column_order({name for row in measures.values() for name in row})
+    write_result(
+        folder,
+        "measures.csv",
+        ["subject", "cluster", *columns],
+        ([subject.name, f"parcel_{parcel}", *map(row.get, columns)] for parcel, row in measures.items()),
+    )
+    if regions is not None:
+        write_result(folder, "regions.csv", ("parcel", "label", "name", "passing", "ending", "ending_share"), regions)
+    folder.summary.update(
+        title=parcel_set.title,
+        subject=subject.name,
+        parcels=parcel_set.k,
+        streamlines=len(joined),
+        missing_clusters=absent,
+        categories=parcel_set.categories,
+        columns=columns,
+    )
+    if verdict:
+        folder.summary.update(
+            supported=verdict[0], reason=verdict[1], headline="" if verdict[0] else f"NOT SUPPORTED: {verdict[1]}"
+        )
+    apply_page(job, parcel_set.title, subject.name, verdict, measures, label_map, regions).write(folder)

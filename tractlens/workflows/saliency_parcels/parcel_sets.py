@@ -1,0 +1,72 @@
+"""Parcels to put on a subject: those of a parcellate run, or the published ones. Needs only numpy."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+from tractlens.core.names import bilateral_name
+from tractlens.io.tables import read_result
+from tractlens.jobs.run import open_run
+from tractlens.jobs.saliency_parcels import PUBLISHED_PARCELS
+from tractlens.methods.saliency_parcels.published import published_parcels
+
+Value = TypeVar("Value")
+
+
+def of_cluster(values: Mapping[str, Value], cluster: str) -> Value | None:
+    """A cluster's entry, under its own name or that of its bilateral pair."""
+    return values.get(cluster, values.get(bilateral_name(cluster)))
+
+
+@dataclass(frozen=True)
+class ParcelSet:
+    """by_k: each cluster's parcel, for each number of parcels. values: saliency and the like, by cluster.
+    verdicts: (supported, reason) for each k; none for published parcels."""
+
+    title: str
+    k: int
+    by_k: dict[int, dict[str, int]]
+    values: dict[str, dict[str, float]] = field(default_factory=dict)
+    verdicts: dict[int, tuple[bool, str]] = field(default_factory=dict)
+    categories: list[str] = field(default_factory=list)
+
+    @property
+    def parcels(self) -> dict[str, int]:
+        return self.by_k[self.k]
+
+
+def cluster_values(path: Path) -> dict[str, dict[str, float]]:
+    """The columns of a parcels.csv that describe saliency, each by cluster. Empty columns are left out."""
+    table = read_result(path)
+    columns = [name for name in table.columns if name.partition(".")[0] in ("saliency", "bias", "confidence")]
+    found = {name: dict(zip(table.text("cluster"), table.values(name).tolist(), strict=True)) for name in columns}
+    return {name: values for name, values in found.items() if not all(map(math.isnan, values.values()))}
+
+
+def read_parcel_set(source: str | Path) -> ParcelSet:
+    if source in PUBLISHED_PARCELS:
+        by_k = {int(name.split("-")[1]): published_parcels(name) for name in PUBLISHED_PARCELS}
+        return ParcelSet("Published DeepMSP parcels", int(str(source).split("-")[1]), by_k)
+    run = open_run(source, "parcellate")
+    by_k = defaultdict[int, dict[str, int]](dict)
+    for table, k in (
+        (read_result(run.file("alternatives.csv")), None),
+        (read_result(run.file("parcels.csv")), run.summary["parcels"]),
+    ):
+        counts = [k] * len(table.loaded) if k else table.values("k")
+        for count, cluster, parcel in zip(counts, table.text("cluster"), table.values("parcel"), strict=True):
+            by_k[int(count)][cluster] = int(parcel)
+    verdicts = {int(k): (entry["supported"], entry["reason"]) for k, entry in run.summary["by_k"].items()}
+    return ParcelSet(
+        "Saliency parcels",
+        run.summary["parcels"],
+        dict(by_k),
+        cluster_values(run.file("parcels.csv")),
+        verdicts,
+        list(run.summary["categories"]),
+    )

@@ -1,0 +1,104 @@
+"""The units of a train job: fit one fold, or test one model and target against chance."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tractlens.io.arrays import write_arrays
+from tractlens.jobs.files import atomic, key_of
+from tractlens.jobs.folder import Workspace
+from tractlens.jobs.losses import LossLog
+from tractlens.learning.chance import permutation_p
+from tractlens.learning.fitting import Monitor, fit_model
+from tractlens.learning.splits import seeded
+from tractlens.workflows.train.trained import Variant, load_cohort
+
+
+def remembered(space: Workspace, key: Any, compute: Callable[[], Any]) -> Any:
+    """A JSON value that is computed once for a run, however often the run is interrupted."""
+    path = space.checkpoints / f"{key_of(key)}.json"
+    if not path.exists():
+        value = compute()
+        with atomic(path, space.scratch) as temporary:
+            temporary.write_text(json.dumps(value))
+    return json.loads(path.read_text())
+
+
+@dataclass(frozen=True)
+class FoldUnit:
+    space: Workspace
+    variant: Variant
+    repeat: int
+    fold: int
+    seed: int
+
+    @property
+    def checkpoint(self) -> Path:
+        return self.space.checkpoints / f"fold-{self.variant.number}-{self.repeat}-{self.fold}"
+
+    @property
+    def finished(self) -> bool:
+        return self.checkpoint.exists() and (self.space.path / self.variant.file(self.repeat, self.fold)).exists()
+
+
+class _FoldMonitor(Monitor):
+    def __init__(self, unit: FoldUnit) -> None:
+        self._unit = unit
+        self.log = LossLog(unit.space.path, f"{unit.variant.name}, repeat {unit.repeat + 1}, fold {unit.fold + 1}")
+
+    def check(self) -> None:
+        self._unit.space.stop.check()
+
+    def epoch(self, epoch: int, training_loss: float, validation_loss: float) -> None:
+        self.log.add(epoch, training_loss, validation_loss)
+
+    def remembered(self, key: Any, compute: Callable[[], float]) -> float:
+        return float(remembered(self._unit.space, (self._unit.repeat, self._unit.fold, key), compute))
+
+
+def fit_fold(unit: FoldUnit) -> None:
+    cohort, folds = load_cohort(unit.space.path)
+    cohort, test, monitor = unit.variant.seen(cohort), folds[unit.repeat] == unit.fold, _FoldMonitor(unit)
+    seed = int(seeded(unit.seed, unit.repeat, unit.fold).integers(2**31))
+    model = fit_model(cohort.rows(np.flatnonzero(~test)), unit.variant.plan, seed, monitor)
+    write_arrays(unit.space.path / unit.variant.file(unit.repeat, unit.fold), *model.state(), unit.space.scratch)
+    write_arrays(
+        unit.checkpoint,
+        {"chosen": model.chosen, "losses": monitor.log.rows},
+        {"predicted": model.predict(cohort.x[test], cohort.design[test])},
+        unit.space.scratch,
+    )
+
+
+@dataclass(frozen=True)
+class ChanceUnit:
+    space: Workspace
+    variant: Variant
+    target: int
+    most: int
+    seed: int
+
+
+def refit_on_shuffles(unit: ChanceUnit) -> tuple[tuple[str, int], list[float]]:
+    """(variant, target), and [p, refits], on the folds of the first repeat."""
+    cohort, folds = load_cohort(unit.space.path)
+    key = unit.variant.name, unit.target
+    return key, remembered(
+        unit.space,
+        ("chance", key),
+        lambda: permutation_p(
+            unit.variant.seen(cohort),
+            unit.variant.plan,
+            unit.target,
+            folds[0],
+            unit.most,
+            seeded(unit.seed, 0, 0, unit.target),
+            unit.space.stop.check,
+        ),
+    )

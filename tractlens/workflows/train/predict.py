@@ -1,0 +1,117 @@
+"""The predict job: the mean of a run's fold models, each with its own scaling."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from tractlens.core.cohort import Cohort
+from tractlens.io.features import FeatureTable, column_key
+from tractlens.io.scores import Scores
+from tractlens.io.subjects import match_subjects
+from tractlens.io.tables import write_result
+from tractlens.jobs.errors import InputError, listing
+from tractlens.jobs.events import Note
+from tractlens.jobs.files import fingerprint
+from tractlens.jobs.folder import RunFolder
+from tractlens.jobs.train import Predict
+from tractlens.report.predict import predict_page
+from tractlens.workflows.common.executor import with_threads
+from tractlens.workflows.train.trained import COHORT, Trained, load_model
+
+_COLUMNS = ("subject", "target", "model", "predicted", "sd", "in_training")
+
+
+def _new_cohort(job: Predict, old: Cohort, note: Note) -> Cohort:
+    """The new subjects, with their features in the order of training."""
+    keys = [column_key(column) for column in old.columns]
+    clusters, fields = {cluster for cluster, _ in keys}, {field for _, field in keys}
+    fields |= {field.rpartition(".")[0] for field in fields}  # a profile's column, without its node
+    table = FeatureTable(job.features, note, job.id_column, job.decimal)
+    features = table.read(lambda name: name.casefold() in fields, lambda name: name.casefold() in clusters)
+    where = {column_key(column): index for index, column in enumerate(features.columns)}
+    if missing := [".".join(column) for column, key in zip(old.columns, keys, strict=True) if key not in where]:
+        raise InputError(
+            job.features,
+            f"it lacks {len(missing):,} of the {len(keys):,} features that the models were "
+            f"trained on: {listing(missing, 4)}",
+            "Measure the new subjects with the same settings. Where "
+            "they truly lack a cluster, add it with empty cells.",
+        )
+    if table.node_at is not None and len(features.columns) > len(keys):
+        nodes = [{field.rpartition(".")[2] for _, field in columns} for columns in (features.columns, old.columns)]
+        if len(nodes[0]) > len(nodes[1]) + 2:
+            raise InputError(
+                job.features,
+                f"its profiles have {len(nodes[0])} nodes, but the models saw {len(nodes[1])}",
+                "Make the profiles with the same number of nodes.",
+            )
+    subjects, x = features.subjects, features.values[:, [where[key] for key in keys]]
+    design = np.zeros((len(subjects), 0))
+    if old.confounds:
+        if job.scores is None:
+            raise InputError(
+                job.run,
+                f"its models remove {listing(c.name for c in old.confounds)} first",
+                "Give those columns for the new subjects with --scores.",
+            )
+        scores = Scores(job.scores, note, job.id_column, job.decimal)
+        rows = scores.join(subjects, job.features)
+        subjects, x, design = [subjects[row] for row in rows], x[rows], scores.design(old.confounds)
+    return replace(old, subjects=subjects, x=x, y=x[:, :0], groups=np.arange(len(x)), design=design)
+
+
+def _check_scale(job: Predict, new: Cohort, old: Cohort, note: Note) -> None:
+    """Warn of measures that lie far from all training values, as they do in another unit."""
+    low, high = np.nanmin(old.x, axis=0), np.nanmax(old.x, axis=0)
+    outside, seen = (new.x < low - (high - low) / 4) | (new.x > high + (high - low) / 4), ~np.isnan(new.x)
+    counts: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
+    for measure in old.measures:
+        counts[measure] += outside[:, old.columns_of(measure)].sum(), seen[:, old.columns_of(measure)].sum()
+    if far := [measure for measure, (beyond, total) in counts.items() if beyond > 0.3 * total]:
+        note(
+            f"{job.features}: many values of {listing(far)} lie well outside the range of the training subjects. "
+            "If the unit, grid or scanner differs, these predictions mean little."
+        )
+    if sparse := [subject for subject, row in zip(new.subjects, seen, strict=True) if 0 < row.mean() < 0.8]:
+        note(f"{listing(sparse)} lack over a fifth of the features, which take the training mean.")
+
+
+def run(job: Predict, folder: RunFolder) -> None:
+    trained = Trained(job.run)
+    variants = [trained.variant(name) for name in job.model or trained.variants]
+    new = _new_cohort(job, trained.cohort, folder.warn)
+    _check_scale(job, new, trained.cohort, folder.warn)
+    blank = np.isnan(new.x).all(axis=1) | np.isnan(new.design).any(axis=1)
+    if blank.any():
+        folder.warn(
+            f"{listing(np.array(new.subjects)[blank], 200)}: no prediction, for want of features or of a confound."
+        )
+    known = {first for first, _ in match_subjects(new.subjects, trained.cohort.subjects).pairs}
+    if known:
+        folder.warn(
+            f"{len(known)} subject(s) have the ID of a training subject. If they are the same people, these "
+            "predictions are too good; use the train run's out-of-fold predictions.csv."
+        )
+    files = {variant.name: [trained.run.file(variant.file(*place)) for place in trained.places] for variant in variants}
+    folder.begin({str(path): fingerprint(path) for path in (job.features, job.scores, trained.run / COHORT) if path})
+    rows = []
+    for done, variant in enumerate(variants):
+        folder.progress("Predicting", done, len(variants))
+        seen = variant.seen(new)
+        each = np.array(
+            [with_threads(1, load_model(path).predict, seen.x, seen.design) for path in files[variant.name]]
+        )
+        each[:, blank] = np.nan
+        mean, spread = each.mean(axis=0), each.std(axis=0, ddof=1)
+        rows += [
+            (subject, target.name, variant.name, mean[row, index], spread[row, index], row in known)
+            for index, target in enumerate(new.targets)
+            for row, subject in enumerate(new.subjects)
+        ]
+    folder.progress("Predicting", len(variants), len(variants))
+    write_result(folder, "predictions.csv", _COLUMNS, rows)
+    folder.summary.update(subjects=len(new.subjects), models=list(files), positive=trained.run.summary["positive"])
+    predict_page(trained.run, rows).write(folder)
