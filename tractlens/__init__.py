@@ -3,6 +3,7 @@
 Each command is a function of the same name, whose keyword arguments are its flags. Each returns a `Run`.
 """
 
+from tractlens import former_names
 from tractlens.api import (
     apply,
     cerebellum,
@@ -20,6 +21,8 @@ from tractlens.api import (
 from tractlens.jobs.errors import Cancelled, InputError, TractLensError
 from tractlens.jobs.run import Run, open_run
 from tractlens.jobs.version import VERSION
+
+former_names.install()
 
 __version__ = VERSION
 __all__ = [
