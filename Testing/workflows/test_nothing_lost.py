@@ -165,8 +165,9 @@ def test_a_full_disk_is_named_and_the_job_resumes(case):
     assert results(job.out) == expected
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def dask():
+    """A new cluster for each test: on a busy machine, a killed worker's replacement may never come."""
     settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50, "memory_limit": 0}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
@@ -177,7 +178,7 @@ def dask():
 
 def test_dask_gives_the_same_bytes_though_a_worker_dies(case, dask):
     job, _, expected, _ = case
-    dask.wait_for_workers(2)
+    dask.wait_for_workers(2, timeout=120)
     victim, killed = next(iter(dask.run(os.getpid).values())), threading.Event()
 
     class Killer(Listener):

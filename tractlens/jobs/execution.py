@@ -8,6 +8,7 @@ from tractlens.jobs.base import Job
 from tractlens.jobs.errors import TractLensError
 from tractlens.jobs.events import Listener
 from tractlens.jobs.folder import RunFolder
+from tractlens.jobs.interrupts import noticing_interrupts
 from tractlens.jobs.run import Run, open_run
 
 
@@ -23,7 +24,7 @@ def _load_torch() -> None:
 def execute(job: Job, listener: Listener) -> Run:
     """The job's code, and the heavy packages behind it, are imported only now."""
     try:
-        with RunFolder(job, listener) as folder:
+        with RunFolder(job, listener) as folder, noticing_interrupts(folder):
             if job.needs_torch:
                 _load_torch()
             importlib.import_module(job.runner).run(job, folder)

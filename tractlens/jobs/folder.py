@@ -73,6 +73,7 @@ class RunFolder:
         self.warnings: list[str] = []
         self.inputs: dict[str, str] = {}
         self.simulated = any(is_simulated(path) for path in job.paths())
+        self.interrupted = False  # by Ctrl-C, even if some library then caught the KeyboardInterrupt
         self._files: dict[str, None] = {}  # an ordered set
         self._pending_log: list[str] = []
         self._lock: IO[bytes] | None = None
@@ -246,6 +247,8 @@ class RunFolder:
             self.listener.message(text, True)
 
     def progress(self, stage: str, done: int, total: int) -> None:
+        if self.interrupted:
+            raise KeyboardInterrupt
         self.listener.progress(stage, done, total)
         if self._started:
             self.space.stop.check()
