@@ -10,23 +10,8 @@ from pathlib import Path
 
 from benchmarks.harness import Missing
 
-NAMES = (
-    "measure",
-    "networks",
-    "study",
-    "prediction",
-    "parcels",
-    "null_parcels",
-    "hard_parcels",
-    "volumes",
-    "registration",
-    "lesions",
-    "large_scans",
-    "cerebellum",
-    "tissue",
-    "clustering",
-    "scale",
-)
+# A benchmark is a file here that defines run(folder).
+NAMES = sorted(path.stem for path in Path(__file__).parent.glob("*.py") if "\ndef run(" in path.read_text())
 
 
 def main() -> None:

@@ -25,6 +25,7 @@ REQUIREMENTS = [
     "numba>=0.60,<1",
     "openpyxl>=3.1,<4",
     "optuna>=4,<6",
+    "pooch>=1.8,<2",
     "pynrrd>=1.0,<2",
     "rich>=13,<16",
     "safetensors>=0.4,<1",

@@ -22,13 +22,17 @@ _MOST_ROWS = 300
 
 @dataclass
 class Page:
-    """A report in the making. `verdict` is (whether the data support the result, why)."""
+    """A report in the making. `verdict` is (whether the data support the result, why).
+
+    `cites` are keys of REFERENCES. `references` are works that only this page cites, written out.
+    """
 
     title: str
     lead: str
     verdict: tuple[bool, str] | None = None
     methods: list[str] = field(default_factory=list)
     cites: list[str] = field(default_factory=list)
+    references: list[str] = field(default_factory=list)
     blocks: list[dict[str, Any]] = field(default_factory=list)
 
     def section(self, title: str, text: str = "") -> None:
@@ -108,9 +112,9 @@ class Page:
         self.blocks.append({"kind": "links", "links": list(links)})
 
     def write(self, folder: RunFolder, *names: str) -> None:
-        html = _template().render(
-            page=self, folder=folder, version=VERSION, references=[REFERENCES[key] for key in dict.fromkeys(self.cites)]
-        )
+        cited = [REFERENCES[key] for key in self.cites]
+        references = list(dict.fromkeys([*cited, *self.references]))
+        html = _template().render(page=self, folder=folder, version=VERSION, references=references)
         for name in names or ("report.html",):
             folder.write_text(name, html)
 
