@@ -28,6 +28,21 @@ def data():
     return folder
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _no_downloads(tmp_path_factory):
+    """No test, and no process that it starts, sees what the user has downloaded."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TRACTLENS_DATA", str(tmp_path_factory.mktemp("no-downloads")))
+        yield
+
+
+@pytest.fixture
+def reference_tracts(data, monkeypatch):
+    """The HCP1065 tracts' file, which the product finds as if it had been downloaded."""
+    monkeypatch.setenv("TRACTLENS_DATA", str(data / "hcp1065-atlas"))
+    return data / "hcp1065-atlas" / "ICBM152_adult.tt.gz"
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(7)

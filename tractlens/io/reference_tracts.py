@@ -1,0 +1,70 @@
+"""The HCP1065 reference tracts, and other files that hold many named bundles."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from tractlens.core.streamlines import Streamlines
+from tractlens.io import downloads
+from tractlens.io.tracts import read_tracts, tract_ending, tract_stem
+from tractlens.jobs.errors import InputError
+from tractlens.jobs.events import Note
+
+_COMMIT = "bf5afab9b2405f076b1acdf4706c9688525eb713"
+_TRACT_FILE = "ICBM152_adult.tt.gz"
+HCP1065 = downloads.Download(
+    title="the HCP1065 reference tracts",
+    folder="hcp1065-atlas",
+    address=f"https://raw.githubusercontent.com/frankyeh/DSI-Studio-atlas/{_COMMIT}/ICBM152_adult/",
+    checksums={
+        _TRACT_FILE: "481d62767b77e4196ff74dcbc444b0cf302d9e86bdd7fc7a92ffcbc13e0adc93",
+        f"{_TRACT_FILE}.txt": "20d9ca860c4395fa8d1c4296eef35cc3d7773ad7742800ec90f074c266769125",
+    },
+)
+CREDIT = (
+    "The reference tracts are the HCP1065 atlas of Fang-Cheng Yeh (2022, Nature Communications 13:4933), made from "
+    "data of the WU-Minn Human Connectome Project."
+)
+LICENCE = "CC BY-SA 4.0"
+HOW_TO_GET = downloads.how_to_get(HCP1065)
+
+
+def find_reference_tracts() -> Path | None:
+    """The reference tracts' tt.gz file, if this computer has a copy. The network is never used."""
+    folder = downloads.find_copy(HCP1065)
+    return folder / _TRACT_FILE if folder else None
+
+
+def download_reference_tracts() -> Path:
+    """The reference tracts' tt.gz file, downloaded (3 MB) if there is no copy. Calling this is the user's consent."""
+    return downloads.fetch(HCP1065) / _TRACT_FILE
+
+
+def read_named_bundles(path: Path, note: Note) -> dict[str, Streamlines]:
+    """The bundles of one file, in RAS mm: a tt.gz file's clusters, named by the .txt beside it, or a TRX file's groups.
+
+    A file that names no bundles is one bundle, named after the file.
+    """
+    streamlines = read_tracts(path, note)
+    array = next((name for name in ("cluster", "group") if name in streamlines.names), None)
+    if array is None:
+        if tract_ending(path) == ".tt.gz" and len(np.unique(streamlines.line_data.get("cluster", []))) > 1:
+            raise InputError(
+                path,
+                "it holds several bundles, but their names are not beside it",
+                f"Put {path.name}.txt, with a name on each line, in the same folder.",
+            )
+        return {tract_stem(path): streamlines}
+
+    numbers = np.ravel(streamlines.line_data[array])
+    members: dict[str, np.ndarray] = {}
+    for number, name in enumerate(streamlines.names[array]):
+        if name:
+            members[name] = (numbers == number) | members.get(name, False)
+    bundles = {name: streamlines.select(chosen) for name, chosen in members.items() if chosen.any()}
+    unnamed = len(streamlines) - sum(len(bundle) for bundle in bundles.values())
+    if unnamed:
+        note(f"{unnamed} of its streamlines belong to no named bundle and were left out")
+    return bundles
