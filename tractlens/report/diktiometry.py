@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tractlens.core.volumes import Volume
+from tractlens.io.reference_tracts import CREDIT, LICENCE
 from tractlens.jobs.diktiometry import METRICS, Diktiometry
 from tractlens.learning.evidence import Evidence
 from tractlens.report.figures import panels, short
@@ -22,6 +23,7 @@ _CORRECTIONS = {
     "rft": "random field theory (Worsley et al. 1996)",
 }
 _TILES_A_FIGURE = 120
+_TRACTS_A_CLUSTER = 5
 
 
 def _maps(
@@ -43,6 +45,38 @@ def _maps(
                 ax.figure.colorbar(image, ax=ax, shrink=0.7)
             ax.set_title(f"{rows[kind]}\n{METRIC_TITLES[METRICS.index(metric)]}", size=9)
             ax.set_xlabel(plane.title if top else "nothing")
+
+
+def _first_tracts(cell: str) -> str:
+    tracts = cell.split("; ")
+    more = f"; {len(tracts) - _TRACTS_A_CLUSTER} more" if len(tracts) > _TRACTS_A_CLUSTER else ""
+    return "; ".join(tracts[:_TRACTS_A_CLUSTER]) + more
+
+
+def _clusters(page: Page, summary: dict[str, Any], clusters: list[list[Any]]) -> None:
+    """`clusters` are the rows of clusters.csv, which end with the tracts."""
+    page.section("Clusters", "" if clusters else "No cluster is significant.")
+    if not clusters:
+        return
+    page.table(
+        ("Analysis", "Metric", "Peak t", "p (FWE)", "x", "y", "z", "Volume (mm³)", "At the peak", "Regions", "Tracts"),
+        ([*row[:-1], _first_tracts(row[-1])] for row in clusters),
+        "Peaks are in RAS millimetres. vba is the ordinary analysis.",
+    )
+    if not summary["reference_tracts"]:
+        page.text(summary["no_reference_tracts_because"])
+        return
+    if any(row[-1] for row in clusters):
+        page.text(
+            "Each reference tract that crosses a cluster stands with the share of the cluster's voxels that it meets; "
+            "clusters.csv lists them all. They are a population's tracts, not these subjects', and a difference in "
+            "a voxel may belong to any tract in it."
+        )
+    else:
+        page.text("No reference tract crosses a cluster.")
+    if summary["sided"]:
+        page.text("Left-sided scans were mirrored, so a tract named right is on the affected side.")
+    page.text(f"{CREDIT} Their licence is {LICENCE}.")
 
 
 def _alignment(page: Page, tiles: list[Tile], registered: bool) -> None:
@@ -132,15 +166,7 @@ def diktiometry_page(
         rows,
         "Mean sensitivity above 15% of its peak, which is no test; then the significant voxels.",
     )
-    page.section("Clusters", "" if clusters else "No cluster is significant.")
-    if clusters:
-        columns = ("Analysis", "Metric", "Peak t", "p (FWE)", "x", "y", "z", "Volume (mm³)", "At the peak", "Regions")
-        width = len(columns) if job.labels else len(columns) - 2
-        page.table(
-            columns[:width],
-            (row[:width] for row in clusters),
-            "Peaks are in RAS millimetres. vba is the ordinary analysis.",
-        )
+    _clusters(page, summary, clusters)
     _alignment(page, tiles, template is not None)
     _methods(page, job, summary, evidence[0])
     return page

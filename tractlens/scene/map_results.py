@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -10,20 +11,25 @@ import numpy as np
 from tractlens.core.streamlines import Streamlines
 from tractlens.core.volumes import Volume
 from tractlens.io.cohort import find_one_subject
+from tractlens.io.reference_tracts import CREDIT, LICENCE
 from tractlens.io.volumes import read_scalar_volume
 from tractlens.jobs.diktiometry import METRICS
 from tractlens.jobs.errors import InputError
 from tractlens.report.slices import peak_of, upper
+from tractlens.scene.crossing_tracts import CrossingTracts
 from tractlens.scene.nodes import nodes_of
 from tractlens.scene.overlay import Overlay, add_outline
-from tractlens.scene.result import Control, Listing, Result
+from tractlens.scene.result import Bundles, Control, Listing, Result
 from tractlens.scene.tracts import Clusters
 from tractlens.scene.views import bounds_of, frame, jump_to, middle_of, set_layers
 from tractlens.tracts.sampling import inside
+from tractlens.tracts.splitting import split
 from tractlens.workflows.common.notes import Notes
 from tractlens.workflows.common.subject_clusters import read_clusters
+from tractlens.workflows.diktiometry.reference import reference_for
 
 BOTH, NETWORK, ORDINARY = "diktiometry beside ordinary analysis", "diktiometry", "ordinary analysis"
+_LEAST_OVERLAP = 0.1  # share of the given tracts' points in the maps' field of view
 
 
 class MapResult(Result):
@@ -40,22 +46,38 @@ class MapResult(Result):
             self._read[name] = read_scalar_volume(self.run.file(f"{name}.nii.gz"), self.note)
         return self._read[name]
 
-    def _lines(self, space: Volume) -> Streamlines | None:
-        if not (tracts := self.request.tracts):
-            return None
+    def given_bundles(self, space: Volume) -> Iterator[tuple[str, Streamlines]]:
+        """The user's bundles, one at a time. A file of named bundles is cut into them."""
+        tracts = self.request.tracts
+        assert tracts
         if isinstance(tracts, Path):
-            bundles = read_clusters(find_one_subject(tracts, self.note), bool, Notes(), lambda *_: None)
-        lines = Clusters.gather(bundles if isinstance(tracts, Path) else tracts(bool), self.request.max_lines).lines
-        if not len(lines) or inside(space, lines.points).mean() < 0.1:
+            files: Bundles = read_clusters(find_one_subject(tracts, self.note), bool, Notes(), lambda *_: None)
+        else:
+            files = tracts(bool)
+        points = 0
+        points_inside = 0
+        for name, lines in files:
+            points += len(lines.points)
+            points_inside += int(inside(space, lines.points).sum())
+            if lines.names:
+                for part, members in split(lines, next(iter(lines.names)), name, self.note):
+                    yield part, lines.select(members)
+            else:
+                yield name, lines
+        if points_inside <= _LEAST_OVERLAP * points:
             raise InputError("--tracts", "they barely overlap the maps", "Give tracts in the maps' space.")
-        return lines
+
+    def lines_to_colour(self, space: Volume) -> Streamlines | None:
+        if not self.request.tracts:
+            return None
+        return Clusters.gather(self.given_bundles(space), self.request.max_lines).lines
 
     def load(self) -> None:
         self._read: dict[str, Volume] = {}
         self.color_by, self.threshold, anatomy = self.maps[0], 0.0, self.read(self.anatomy)
         self.background = self.folder.image(self.label(Path(self.anatomy).name), anatomy)
         self.outline = add_outline(self.folder, Volume(anatomy.data > 0, anatomy.affine))
-        self.overlay = Overlay(self.folder, self.two_sided, self._lines(anatomy))
+        self.overlay = Overlay(self.folder, self.two_sided, self.lines_to_colour(anatomy))
         self.start()
 
     def start(self) -> None:
@@ -115,7 +137,57 @@ class ScoreResult(MapResult):
 
 
 class DiktiometryResult(ScoreResult):
-    """Side by side, the yellow view turns axial and shows the ordinary analysis, and the others show diktiometry."""
+    """Side by side, the yellow view turns axial and shows the ordinary analysis, and the others show diktiometry.
+
+    The tracts are those that cross a significant cluster of the metric and analysis on show: the user's, or else the
+    reference tracts.
+    """
+
+    def lines_to_colour(self, space: Volume) -> None:
+        """None at first, for they change with the clusters on show."""
+
+    def _significant(self, metrics: Sequence[str], analysis: str) -> Volume:
+        """True where any of these metrics is significant."""
+        endings = {NETWORK: ["significant"], ORDINARY: ["vba_significant"], BOTH: ["significant", "vba_significant"]}
+        maps = [self.read(f"maps/{metric}_{ending}") for metric in metrics for ending in endings[analysis]]
+        return Volume(np.any([volume.data != 0 for volume in maps], axis=0), maps[0].affine)
+
+    def _bundles(self, anywhere: Volume) -> Bundles:
+        assert self.run
+        if self.request.tracts:
+            return self.given_bundles(anywhere)
+        if not anywhere.data.any():
+            return ()
+        # The run has judged the whole brain; the mean FA that it keeps may be cut to a mask.
+        fa = None if self.run.summary.get("reference_tracts") else self.read(self.anatomy)
+        reference = reference_for(fa, self.note)
+        if reference.why_not:
+            self.request.listener.message(reference.why_not, False)
+        return reference.bundles.items()
+
+    def _draw_tracts(self) -> None:
+        self.overlay.mark(self.crossing.show(self._significant([self.color_by], self.analysis).data))
+
+    @property
+    def finding(self) -> str:
+        if not self.crossing.models:
+            return ""
+        return f"Tracts through the significant clusters of {self.color_by}: {self.crossing.key()}."
+
+    @property
+    def caveats(self) -> list[str]:
+        assert self.run
+        if self.request.tracts and not self.crossing.models:
+            return [f"None of the given tracts crosses a significant cluster of {self.color_by}, so none is drawn."]
+        if self.crossing.models and self.run.summary.get("sided"):
+            return ["Left-sided scans were mirrored, so a tract named right is on the affected side."]
+        return []
+
+    @property
+    def credits(self) -> list[str]:
+        if self.request.tracts or not self.crossing.models:
+            return []
+        return [f"{CREDIT} Their licence is {LICENCE}."]
 
     def start(self) -> None:
         assert self.run
@@ -123,11 +195,16 @@ class DiktiometryResult(ScoreResult):
         self.add_tables("clusters", "evidence")
         if "template.nii.gz" in self.run.record["files"]:
             self.background = self.folder.image("Template", self.read("template"))
-        self.ordinary, self._clusters = Overlay(self.folder, True), self.listed("clusters", leave_out=("regions",))
+        self.ordinary, self._clusters = (
+            Overlay(self.folder, True),
+            self.listed("clusters", leave_out=("regions", "tracts")),
+        )
         found = [row[1] for row in self._clusters[1] if row[0] == "network"]
         self.color_by = found[0] if found else "md"
         self.analysis, self.map = BOTH, "significant" if found or not self.run.summary["supported"] else "sensitivity"
-        self.redraw(set())
+        anywhere = self._significant(METRICS, BOTH)
+        self.crossing = CrossingTracts(self.folder, self._bundles(anywhere), anywhere, self.request.max_lines)
+        self.redraw({"color_by"})
 
     def controls(self) -> list[Control]:
         metric, threshold = super().controls()
@@ -162,6 +239,8 @@ class DiktiometryResult(ScoreResult):
         return min(3.0, self.top) if self.map == "t" else 0.0
 
     def redraw(self, changed: set[str]) -> None:
+        if changed & {"color_by", "analysis"}:
+            self._draw_tracts()
         super().redraw(changed)
         title, volume = self._statistic(True)
         scale = (float(np.abs(volume.data).max()) or 1, 0) if self.map == "sensitivity" else (self.top, self.threshold)

@@ -24,19 +24,32 @@ class Overlay:
     """Zero is clear in the slices and grey on the tracts. A two-sided map is blue below zero and red above."""
 
     def __init__(self, folder: Folder, two_sided: bool, lines: Streamlines | None = None) -> None:
-        self._two_sided, self._lines = two_sided, lines
+        self._folder = folder
+        self._two_sided = two_sided
+        self._lines = lines
         colors, zero = ramp(TWO_SIDED if two_sided else SEQUENTIAL, _SHADES), _SHADES // 2 if two_sided else 0
         self._table = folder.colors("Map colours", [*colors[:zero], _GREY, *colors[zero + 1 :]])
-        clear = folder.colors("Map colours for slices", [*colors[:zero], (0, 0, 0, 0), *colors[zero + 1 :]])
+        self._clear = folder.colors("Map colours for slices", [*colors[:zero], (0, 0, 0, 0), *colors[zero + 1 :]])
         self.volume = folder.image("Map", Volume(np.zeros((1, 1, 1), np.float32), np.eye(4)))
         display = self.volume.GetDisplayNode()
-        display.SetAndObserveColorNodeID(clear.GetID())
+        display.SetAndObserveColorNodeID(self._clear.GetID())
         display.AutoWindowLevelOff()
         display.InterpolateOff()
         self.surface = folder.model("Map surface", Mesh.around(Volume(np.zeros((1, 1, 1)), np.eye(4)), 0.5).polydata())
         self.tracts = folder.model("Tracts", to_polydata(lines)) if lines else None
+        self._tract_table = self._table
         color_by_values(self.surface, self._table, 0, 1)
         self.legend = folder.legend(self.surface, "")
+
+    def mark(self, lines: Streamlines) -> None:
+        """From the next `show`, colour the map on tracts that are already drawn, and stay clear where it is zero."""
+        if self.tracts:
+            self._folder.remove(self.tracts)
+        self._lines = lines
+        self._tract_table = self._clear
+        self.tracts = self._folder.model("Map on the tracts", to_polydata(lines)) if lines else None
+        if self.tracts:
+            self.tracts.GetDisplayNode().SetLineWidth(3)
 
     def show(self, name: str, title: str, volume: Volume, top: float, threshold: float) -> None:
         """Colour the values from `threshold` to `top` in size."""
@@ -52,8 +65,8 @@ class Overlay:
         if self.tracts and self._lines:
             values = {"value": sample(shown, self._lines.points, 0)}
             self.tracts.SetAndObservePolyData(to_polydata(replace(self._lines, point_data=values)))
-        for model in filter(None, (self.surface, self.tracts)):
-            color_by_values(model, self._table, low, top)
+            color_by_values(self.tracts, self._tract_table, low, top)
+        color_by_values(self.surface, self._table, low, top)
 
     def set_visible(self, visible: bool) -> None:
         for node in filter(None, (self.surface, self.tracts)):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tractlens.core.volumes import transform
+from tractlens.core.volumes import Volume, transform
 from tractlens.io.arrays import read_arrays
 from tractlens.io.atlas import Atlas
 from tractlens.io.tables import write_result
@@ -16,9 +16,12 @@ from tractlens.jobs.diktiometry import METRICS
 from tractlens.jobs.folder import RunFolder
 from tractlens.statistics.clusters import clusters
 from tractlens.tensors.grids import sample
+from tractlens.tracts.crossing import Passages
+from tractlens.workflows.diktiometry.reference import describe, reference_for
 from tractlens.workflows.diktiometry.units import Setting
 
-CLUSTER_COLUMNS = ("analysis", "metric", "peak_t", "p_fwe", "x", "y", "z", "volume_mm3", "region", "regions")
+CLUSTER_COLUMNS = ("analysis", "metric", "peak_t", "p_fwe", "x", "y", "z", "volume_mm3", "region", "regions", "tracts")
+_SCANS_FOR_ANATOMY = 10  # enough to show where the white matter lies
 
 
 def _regions(atlas: Atlas | None, points: np.ndarray, peak: int) -> tuple[str, str]:
@@ -41,6 +44,24 @@ def _means(setting: Setting, row: int) -> Iterator[np.ndarray]:
     return iter(total[1:] / np.maximum(total[0], 1e-30))
 
 
+def _whole_brain_fa(setting: Setting) -> Volume:
+    """The mean FA of a few scans, which unlike the maps is not cut to --mask."""
+    scans = range(min(len(setting.study.scans), _SCANS_FOR_ANATOMY))
+    total = np.zeros(setting.space.grid.data.shape, np.float32)
+    for index in scans:
+        total += np.nan_to_num(setting.cached(index).prepared().metrics()[METRICS.index("fa")])
+    return Volume(total / len(scans), setting.space.grid.affine)
+
+
+def _reference_passages(folder: RunFolder, setting: Setting) -> Passages:
+    """Where the reference tracts run on the maps' grid; nowhere if they cannot be used, and the summary says why."""
+    reference = reference_for(_whole_brain_fa(setting), folder.warn)
+    folder.summary.update(reference_tracts=bool(reference.bundles), no_reference_tracts_because=reference.why_not)
+    if reference.why_not:
+        folder.info(reference.why_not)
+    return Passages(reference.bundles, setting.space.grid)
+
+
 def write_maps(
     folder: RunFolder, setting: Setting, supported: bool, atlas: Atlas | None
 ) -> tuple[dict[str, np.ndarray], list[list[Any]]]:
@@ -48,6 +69,7 @@ def write_maps(
     job, grid, mask = setting.job, setting.space.grid, setting.shared()["mask"]
     voxel, maps, rows = abs(np.linalg.det(grid.affine)), {"mask": mask.astype(np.uint8)}, list[list[Any]]()
     smallest = job.min_cluster if job.min_cluster is not None else 256 if job.preset == "paper" else 0
+    passages = _reference_passages(folder, setting)
 
     def volume(values: np.ndarray) -> np.ndarray:
         data = np.zeros(mask.shape, np.float32)
@@ -61,6 +83,8 @@ def write_maps(
             for index in clusters(t * (p <= np.float32(job.alpha)), smallest / voxel - 1e-6):
                 significant[index], peak = t[index], int(np.abs(t[index]).argmax())
                 points = transform(grid.affine, np.column_stack(index))
+                in_cluster = np.zeros(mask.shape, bool)
+                in_cluster[index] = True
                 rows.append(
                     [
                         analysis,
@@ -70,6 +94,7 @@ def write_maps(
                         *points[peak].round(2),
                         voxel * len(points),
                         *_regions(atlas, points, peak),
+                        describe(passages.through(in_cluster)),
                     ]
                 )
         maps |= {f"{stem}_t": t, f"{stem}_significant": significant}
