@@ -7,11 +7,12 @@ from statsmodels.stats.anova import AnovaRM
 from statsmodels.stats.multitest import multipletests
 
 from Testing.helpers import cohort_of
-from tractlens.learning.chance import bound_p, fold_z, holm, permutation_p, shuffled
+from tractlens.learning.chance import bound_p, fold_z, permutation_p, shuffled
 from tractlens.learning.comparisons import dunn, repeated_measures_anova
 from tractlens.learning.fitting import Plan
 from tractlens.learning.metrics import interval, score
 from tractlens.learning.splits import assign_folds
+from tractlens.statistics.multiple import holm
 
 
 def test_metrics_equal_scikit_learn(rng):

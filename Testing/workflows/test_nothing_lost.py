@@ -22,6 +22,7 @@ from tractlens.core.streamlines import Streamlines
 from tractlens.core.volumes import Volume
 from tractlens.jobs.cerebellum import CerebellumParcellate
 from tractlens.jobs.cluster import Cluster
+from tractlens.jobs.compare import Compare
 from tractlens.jobs.diktiometry import Diktiometry
 from tractlens.jobs.events import Listener
 from tractlens.jobs.execution import execute
@@ -40,6 +41,13 @@ def train_job(folder, rng):
     x = rng.standard_normal((80, 30))
     tables = write_tables(folder, x, {"y": x[:, 0] + x[:, 3], "z": x[:, 9]})
     return Train(**tables, target=("y", "z"), repeats=2, out=folder / "out"), tables["scores"]
+
+
+def compare_job(folder, rng):
+    x = rng.standard_normal((40, 600))
+    scores = {f"y{index}": x[:, index] + rng.standard_normal(40) for index in range(4)}
+    tables = write_tables(folder, x, scores)
+    return Compare(**tables, target=tuple(scores), permutations=20_000, out=folder / "out"), tables["scores"]
 
 
 def parcellate_job(folder, rng):
@@ -89,6 +97,7 @@ def checkpoints(job):
     params=[
         measure_job,
         train_job,
+        compare_job,
         parcellate_job,
         cerebellum_job,
         cluster_job,

@@ -11,6 +11,7 @@ from tractlens.api.console import Console
 from tractlens.jobs.base import Job
 from tractlens.jobs.cerebellum import CerebellumParcellate, Connectome, Regions, Smsi, Surface
 from tractlens.jobs.cluster import Cluster
+from tractlens.jobs.compare import Compare
 from tractlens.jobs.diktiometry import Diktiometry, Score, Tensor
 from tractlens.jobs.execution import execute
 from tractlens.jobs.measure import Measure
@@ -24,6 +25,7 @@ JOBS: tuple[type[Job], ...] = (
     Cluster,
     Measure,
     Train,
+    Compare,
     Predict,
     Parcellate,
     Apply,
@@ -53,6 +55,7 @@ def _function(job_type: type[Job]) -> Callable[..., Run]:
 cluster = _function(Cluster)
 measure = _function(Measure)
 train = _function(Train)
+compare = _function(Compare)
 predict = _function(Predict)
 parcellate = _function(Parcellate)
 apply = _function(Apply)

@@ -21,6 +21,10 @@ class Target:
     name: str
     classes: tuple[str, ...] = ()
 
+    @property
+    def column(self) -> str:
+        return self.name
+
 
 @dataclass(frozen=True)
 class Confound:

@@ -36,6 +36,7 @@ class Option:
     choices: tuple[str, ...] = ()
     positional: bool = False
     advanced: bool = False
+    leads: bool = False  # listed first, though it is inherited
     picks: str = (
         ""  # what a file dialog should offer: folder, run, table, image, labels, transform, tracts, tractogram or file
     )
@@ -126,7 +127,7 @@ def option(help: str, default: Any = REQUIRED, **details: Any) -> Any:
 
 @cache
 def options_of(job_type: type) -> tuple[Option, ...]:
-    """A job's options: its own first, then those that it inherits."""
+    """A job's options: those that lead, then its own, then the rest that it inherits."""
     hints = typing.get_type_hints(job_type)
     found = []
     for field in dataclasses.fields(job_type):
@@ -138,4 +139,4 @@ def options_of(job_type: type) -> tuple[Option, ...]:
         many = typing.get_origin(hint) is tuple
         item = typing.get_args(hint)[0] if many else hint
         found.append(Option(field.name, item, many, named, **field.metadata))
-    return tuple(sorted(found, key=lambda entry: entry.name not in job_type.__annotations__))
+    return tuple(sorted(found, key=lambda entry: (not entry.leads, entry.name not in job_type.__annotations__)))

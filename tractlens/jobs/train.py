@@ -10,6 +10,7 @@ from tractlens.jobs.errors import InputError
 from tractlens.jobs.options import option
 from tractlens.jobs.run import read_record
 from tractlens.jobs.shared import PRESETS, ReadsTables, device_option, threads_option
+from tractlens.jobs.study import ReadsStudy
 
 MODELS = ("auto", "ridge", "mlp", "cnn", "transformer", "ft-transformer", "sfformer")
 
@@ -20,7 +21,7 @@ def has_networks(run: Path) -> bool:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Train(LongJob, ReadsTables):
+class Train(LongJob, ReadsStudy):
     """Cross-validate models that predict scores from cluster measures, each beside ridge regression."""
 
     command = "train"
@@ -29,61 +30,19 @@ class Train(LongJob, ReadsTables):
         "metrics.csv",
         "predictions.csv",
         "evidence.csv",
+        "importance.csv",
+        "cluster_importance.csv",
         "comparisons.csv",
         "losses.csv",
         "measures_by_models.csv",
         "cohort.safetensors",
     )
 
-    features: Path = option("measures.csv, cohort.csv or an AFQ nodes.csv.", metavar="TABLE", picks="table")
-    scores: Path = option("A row for each subject, with the scores to predict.", metavar="TABLE", picks="table")
-    target: tuple[str, ...] = option(
-        "Columns to predict. One with two values is a classification.", label="Targets", metavar="NAME"
-    )
     model: tuple[str, ...] = option(
         "Models to train; ridge is always added.", ("auto",), choices=MODELS, label="Models", metavar="M"
     )
-    group: str | None = option(
-        "Column that names families or persons. A group is never split between training and testing.",
-        None,
-        label="Family or person",
-        metavar="COLUMN",
-    )
-    confound: tuple[str, ...] = option(
-        "Columns, such as age, sex or site, whose linear effect is removed first.",
-        (),
-        label="Confounds",
-        metavar="COLUMN",
-    )
     preset: str = option(
         "default is sized for a laptop; paper is the published size, schedule and search.", "default", choices=PRESETS
-    )
-    positive: tuple[str, ...] = option(
-        "For classifications, the value whose probability is predicted. Default: the one that sorts last.",
-        (),
-        label="Positive value",
-        metavar="VALUE",
-        advanced=True,
-    )
-    categorical: tuple[str, ...] = option(
-        "Confounds whose numbers are names, not amounts. Columns called site, scanner or centre are taken so anyway.",
-        (),
-        metavar="COLUMN",
-        advanced=True,
-    )
-    fields: tuple[str, ...] = option(
-        "Measures to use: names or patterns (FA1.*, fa, shape), or deepmsp for its 20. Default: all.",
-        (),
-        label="Measures to use",
-        metavar="PATTERN",
-        advanced=True,
-    )
-    clusters: tuple[str, ...] = option(
-        "Clusters to use: names or patterns, or deepmsp for its 97. Default: all.",
-        (),
-        label="Clusters to use",
-        metavar="PATTERN",
-        advanced=True,
     )
     each_measure: bool = option(
         "Train every model on each measure alone, for a table of measures by models.", False, advanced=True
@@ -141,12 +100,7 @@ class Train(LongJob, ReadsTables):
         return bool(set(self.model) - {"auto", "ridge"})
 
     def check(self) -> None:
-        targets = {name.casefold() for name in self.target}
-        for name in (*self.confound, self.group or ""):
-            if name.casefold() in targets:
-                raise InputError("--target", f"{name} is also a confound or the group", "Give each column one role.")
-        if len(targets) < len(self.target):
-            raise InputError("--target", "a column is named twice", "Name each once.")
+        super().check()
         if (self.primary or self.helper) and "sfformer" not in self.model:
             raise InputError("--primary, --helper", "only sfformer has them", "Add --model sfformer.")
         if self.primary and self.each_measure:

@@ -9,13 +9,16 @@ import numpy as np
 from tractlens.learning.model import Predictor
 
 _NODES = 16
+_NODES_FOR_SUMS = 4  # enough where the shares are summed over subjects, whose errors then cancel
 
 
-def integrated_gradients(predictor: Predictor, z: np.ndarray, targets: list[int]) -> Iterator[np.ndarray]:
+def integrated_gradients(
+    predictor: Predictor, z: np.ndarray, targets: list[int], nodes: int = _NODES
+) -> Iterator[np.ndarray]:
     """For each target, (n, p) shares of the difference between a subject's output and the average subject's
     (Sundararajan et al. 2017), by Gauss-Legendre quadrature along the straight path."""
     total = np.zeros((len(targets), *z.shape), np.float32)
-    for node, weight in zip(*np.polynomial.legendre.leggauss(_NODES), strict=True):
+    for node, weight in zip(*np.polynomial.legendre.leggauss(nodes), strict=True):
         for place, gradient in enumerate(predictor.gradients(z * np.float32((node + 1) / 2), targets)):
             total[place] += weight / 2 * gradient
     return iter(total * z)
@@ -27,3 +30,8 @@ def haufe_patterns(predictor: Predictor, z: np.ndarray, targets: list[int]) -> n
     outputs = predictor.outputs(z)[:, targets]
     outputs = (outputs - outputs.mean(axis=0)) / np.maximum(outputs.std(axis=0), 1e-30)
     return outputs.T @ z / len(z)
+
+
+def contributions(predictor: Predictor, z: np.ndarray, target: int) -> np.ndarray:
+    """(n, p) each feature's part in each subject's output for one target. It is exact for a linear model."""
+    return next(integrated_gradients(predictor, z, [target], nodes=_NODES_FOR_SUMS))

@@ -122,11 +122,3 @@ def permutation_p(
             if reached == _ENOUGH:
                 return min(1.0, reached / done + conclusive(whole)), done
     return min(1.0, (reached + 1) / (done + 1) + conclusive(whole)), done
-
-
-def holm(p: np.ndarray) -> np.ndarray:
-    """p-values adjusted for their number."""
-    order = np.argsort(p)
-    adjusted = np.empty(len(p))
-    adjusted[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)), 1)
-    return adjusted

@@ -60,3 +60,8 @@ def ramp(stops: Sequence[str], count: int) -> list[Color]:
         for part in zip(*map(rgb, stops), strict=True)
     ]
     return list(zip(*(channel.tolist() for channel in channels), strict=True))
+
+
+def p_text(p: float) -> str:
+    """A p-value for a sentence, with its sign: "p = 0.012" or "p < 0.0001"."""
+    return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"

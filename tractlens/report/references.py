@@ -31,6 +31,14 @@ REFERENCES = {
     "ft": "Gorishniy Y, Rubachev I, Khrulkov V, Babenko A (2021). Revisiting deep learning models for tabular "
     "data. NeurIPS.",
     "integrated": "Sundararajan M, Taly A, Yan Q (2017). Axiomatic attribution for deep networks. ICML.",
+    "pratt": "Pratt JW (1987). Dividing the indivisible: using simple symmetry to partition variance explained. "
+    "Proceedings of the Second International Tampere Conference in Statistics, 245–260.",
+    "fdr": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate. Journal of the Royal Statistical "
+    "Society B 57:289–300.",
+    "winkler": "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). Permutation inference for the "
+    "general linear model. NeuroImage 92:381–397.",
+    "yates": "Yates F (1940). The recovery of inter-block information in balanced incomplete block designs. Annals "
+    "of Eugenics 10:317–325.",
     "haufe": "Haufe S, Meinecke F, Görgen K, et al. (2014). On the interpretation of weight vectors of linear "
     "models in multivariate neuroimaging. NeuroImage 87:96–110.",
 }

@@ -9,12 +9,16 @@ from typing import Any
 import numpy as np
 
 from tractlens.core.cohort import Cohort
+from tractlens.core.verdicts import Verdict
 from tractlens.jobs.train import Train
 from tractlens.learning.evidence import LEVEL, Evidence
 from tractlens.learning.recipes import CLOSED_FORM, RECIPES, TOKEN_MODELS
+from tractlens.learning.sources import Sources
 from tractlens.report.figures import BLUE, GREY, ORANGE, panels, short
 from tractlens.report.page import Page
 from tractlens.report.palette import shown
+from tractlens.report.predictions import predictions_section
+from tractlens.report.sources import sources_section
 
 _MOST_PANELS = 12
 
@@ -26,21 +30,6 @@ def _p(value: float) -> str:
 def _with_interval(entry: Evidence, metric: str) -> str:
     mean, _, low, high = entry.summary(metric)
     return f"{shown(mean)} [{shown(low)}, {shown(high)}]"
-
-
-def headline(evidence: list[Evidence]) -> str:
-    """The first model on every measure, and the confounds alone where they predict a target."""
-    first = evidence[0].model.partition("[")[0]
-    own = [
-        entry
-        for entry in evidence
-        if entry.model.partition("[")[0] == first or (entry.model == "confounds" and entry.beats_chance)
-    ]
-    return "\n".join(
-        f"{entry.model}, {entry.target}: {entry.metric} = {_with_interval(entry, entry.metric)}, "
-        f"{'beats' if entry.beats_chance else 'does not beat'} chance"
-        for entry in own
-    )
 
 
 def scores_section(page: Page, evidence: list[Evidence]) -> None:
@@ -92,32 +81,6 @@ def scores_section(page: Page, evidence: list[Evidence]) -> None:
                 yticklabels=models,
                 ylim=(len(models) - 0.4, -0.6),
             )
-
-
-def _predictions(page: Page, cohort: Cohort, model: str, predicted: np.ndarray) -> None:
-    page.section("Predictions")
-    targets = cohort.targets[:_MOST_PANELS]
-    with panels(
-        page,
-        f"Out-of-fold predictions of {model}, averaged over repeats.",
-        len(targets),
-        width=min(10, 3.8 * len(targets)),
-    ) as axes:
-        for ax, target, y, guess in zip(axes, targets, cohort.y.T, predicted.mean(axis=0).T, strict=False):
-            ax.set_title(short(target.name))
-            if target.classes:
-                ax.hist(
-                    [guess[y == 0], guess[y == 1]],
-                    np.linspace(0, 1, 16),
-                    color=[GREY, ORANGE],
-                    label=[short(c) + " " for c in target.classes],
-                )
-                ax.set(xlabel=f"probability of {short(target.classes[1])}", ylabel="subjects")
-                ax.legend()
-            else:
-                ax.plot(y, guess, ".", color=BLUE, alpha=0.6, markersize=6 if len(y) < 200 else 3)
-                ax.axline((np.nanmean(y),) * 2, slope=1, color=GREY, linewidth=0.7)
-                ax.set(xlabel="observed", ylabel="predicted")
 
 
 def _losses(page: Page, losses: Sequence[tuple[Any, ...]]) -> None:
@@ -204,6 +167,8 @@ def _methods(page: Page, job: Train, cohort: Cohort, folds: int) -> None:
 def train_page(
     job: Train,
     cohort: Cohort,
+    verdicts: dict[str, Verdict],
+    sources: list[Sources],
     evidence: list[Evidence],
     predicted: dict[str, np.ndarray],
     losses: Sequence[tuple[Any, ...]],
@@ -212,17 +177,13 @@ def train_page(
     by_measure: tuple[list[str], list[list[Any]]] | None,
 ) -> Page:
     model = evidence[0].model
-    good = [entry.target for entry in evidence if entry.model == model and entry.beats_chance]
-    page = Page(
-        "Prediction from tract measures",
-        f"{len(cohort.subjects):,} subjects and {len(cohort.columns):,} features. "
-        f"{model} beats chance for {', '.join(good) or 'no target'}.",
-    )
+    page = Page("Prediction from tract measures", "\n".join(verdict.reason for verdict in verdicts.values()))
+    sources_section(page, cohort, sources, verdicts)
     if by_measure:
         page.section("Measures by models")
         page.table(*by_measure, "Mean and standard deviation over the test folds.")
     scores_section(page, evidence)
-    _predictions(page, cohort, model, predicted[model])
+    predictions_section(page, cohort, model, predicted[model])
     if losses:
         _losses(page, losses)
     _choices(page, cohort, chosen)

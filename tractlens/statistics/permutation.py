@@ -9,6 +9,14 @@ import numpy as np
 from tractlens.statistics.linear import LinearModel
 from tractlens.statistics.tfce import neighbours_of, tfce
 
+_TIE = 1e-5  # statistics that differ by less than this share are equal but for rounding
+
+
+def family_wise_p(observed: np.ndarray, maxima: np.ndarray) -> np.ndarray:
+    """For each observed size, the share of the permutations, the real order included, whose maximum reaches it."""
+    smaller = np.searchsorted(np.sort(maxima), observed * (1 - _TIE))
+    return (1 + len(maxima) - smaller) / (1 + len(maxima))
+
 
 def permutation_p(
     model: LinearModel, mask: np.ndarray, method: str, count: int, rng: np.random.Generator, check: Callable[[], None]
@@ -23,4 +31,4 @@ def permutation_p(
         else:
             maxima += [np.abs(tfce(t, neighbours)).max() for t in model.t(orders)]
     observed = np.abs(model.t() if neighbours is None else tfce(model.t(), neighbours))
-    return (1 + count - np.searchsorted(np.sort(maxima), observed * (1 - 1e-5))) / (1 + count), np.array(maxima)
+    return family_wise_p(observed, np.array(maxima)), np.array(maxima)

@@ -63,3 +63,40 @@ def tfce(t: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
             total += gain[node]
         scores[v] = math.copysign(total + math.sqrt(size[node]) * below[since[node]], t[v])
     return scores
+
+
+@njit(cache=True)
+def tfce_along(t: np.ndarray, continues: np.ndarray) -> np.ndarray:
+    """(V,) sizes of the same enhancement for nodes along tracts, as the exact integral of √extent × h² over h.
+
+    continues: (V,) whether each node is the next on the tract of the one before. A stack holds the stretches that
+    are still open, lowest first, so each node is visited twice.
+    """
+    count = len(t)
+    gain = np.zeros(count + 1)  # differences between neighbouring scores
+    starts = np.empty(count + 1, np.int64)
+    heights = np.zeros(count + 1)
+    depth = 0
+    for node in range(count + 1):
+        height = abs(t[node]) if node < count else 0.0
+        joined = 0 < node < count and continues[node] and (t[node] > 0) == (t[node - 1] > 0)
+        floor = height if joined else 0.0
+        start = node
+        while depth > 0 and heights[depth] > floor:
+            start = starts[depth]
+            lower = max(heights[depth - 1], floor)
+            share = math.sqrt(node - start) * (heights[depth] ** 3 - lower**3) / 3
+            gain[start] += share
+            gain[node] -= share
+            depth -= 1
+        if height > heights[depth]:
+            depth += 1
+            starts[depth] = start if joined else node
+            heights[depth] = height
+    return np.maximum(np.cumsum(gain[:count]), 0)
+
+
+@njit(cache=True)
+def largest_tfce_along(t: np.ndarray, continues: np.ndarray) -> np.ndarray:
+    """(P,) the largest score in each row of (P, V) t values."""
+    return np.array([tfce_along(row, continues).max() for row in t])

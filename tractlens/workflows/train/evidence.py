@@ -10,10 +10,11 @@ from tractlens.core.cohort import Cohort
 from tractlens.io.tables import write_result
 from tractlens.jobs.folder import RunFolder
 from tractlens.jobs.train import Train
-from tractlens.learning.chance import bound_p, conclusive, holm
+from tractlens.learning.chance import bound_p, conclusive
 from tractlens.learning.evidence import Evidence, fold_scores
 from tractlens.learning.metrics import p_better
 from tractlens.learning.recipes import CLOSED_FORM
+from tractlens.statistics.multiple import holm
 from tractlens.workflows.common.executor import run_units
 from tractlens.workflows.train.fold import ChanceUnit, refit_on_shuffles
 from tractlens.workflows.train.trained import Variant

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tractlens.core.cohort import Cohort
+from tractlens.core.verdicts import summary_of
 from tractlens.io.arrays import read_arrays, write_arrays
 from tractlens.io.tables import write_result
 from tractlens.jobs.files import fingerprint
@@ -16,11 +17,14 @@ from tractlens.jobs.train import Train
 from tractlens.learning.comparisons import paper_tests
 from tractlens.learning.evidence import Evidence
 from tractlens.learning.recipes import CLOSED_FORM
-from tractlens.report.train import headline, train_page
+from tractlens.report.sentences import train_verdicts
+from tractlens.report.train import train_page
 from tractlens.workflows.common.executor import run_units
+from tractlens.workflows.common.study import read_cohort
 from tractlens.workflows.train.evidence import PREDICTION_COLUMNS, gather_evidence, write_evidence
 from tractlens.workflows.train.fold import FoldUnit, fit_fold
-from tractlens.workflows.train.inputs import make_folds, make_variants, read_cohort
+from tractlens.workflows.train.importance import find_importance, write_importance
+from tractlens.workflows.train.inputs import make_folds, make_variants
 from tractlens.workflows.train.trained import COHORT, Variant
 
 
@@ -71,6 +75,11 @@ def run(job: Train, folder: RunFolder) -> None:
     inputs = {str(path): fingerprint(path) for path in (job.features, job.scores)}
     folder.progress("Reading tables", 0, 1)
     cohort = read_cohort(job, folder.warn)
+    if share := np.isnan(cohort.x).mean():
+        folder.warn(
+            f"{100 * share:.2g}% of the feature values are missing; each takes the mean of its fold's training "
+            "subjects."
+        )
     folds, variants = make_folds(job, cohort), make_variants(job, cohort, folder.warn)
     folder.progress("Reading tables", 1, 1)
     folder.begin(inputs)
@@ -124,6 +133,9 @@ def run(job: Train, folder: RunFolder) -> None:
         _prediction_rows(cohort, folds, predicted),
     )
     write_evidence(folder, evidence)
+    sources = find_importance(job, folder, cohort, variants, heavy=heavy)
+    write_importance(folder, sources)
+    verdicts = train_verdicts(cohort, evidence, sources)
     if losses:
         write_result(folder, "losses.csv", ("model", "repeat", "fold", "epoch", "training", "validation"), losses)
     comparisons = list(_comparisons(evidence)) if job.preset == "paper" and not job.each_measure else []
@@ -135,7 +147,7 @@ def run(job: Train, folder: RunFolder) -> None:
     if by_measure:
         write_result(folder, "measures_by_models.csv", *by_measure)
     folder.summary.update(
-        headline=headline(evidence),
+        **summary_of(verdicts),
         subjects=len(cohort.subjects),
         groups=len(np.unique(cohort.groups)),
         features=len(cohort.columns),
@@ -145,4 +157,6 @@ def run(job: Train, folder: RunFolder) -> None:
         variants=[variant.record() for variant in variants],
         chosen=chosen,
     )
-    train_page(job, cohort, evidence, predicted, losses, chosen, comparisons, by_measure).write(folder)
+    train_page(job, cohort, verdicts, sources, evidence, predicted, losses, chosen, comparisons, by_measure).write(
+        folder
+    )

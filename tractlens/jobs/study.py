@@ -1,0 +1,72 @@
+"""The options of every job that relates a table of features to a table of scores."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from tractlens.jobs.errors import InputError
+from tractlens.jobs.options import option
+from tractlens.jobs.shared import ReadsTables
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadsStudy(ReadsTables):
+    """Which tables make the study, and which role each of their columns has."""
+
+    features: Path = option("measures.csv, cohort.csv or an AFQ nodes.csv.", metavar="TABLE", picks="table", leads=True)
+    scores: Path = option(
+        "A row for each subject, with the scores or diagnoses.", metavar="TABLE", picks="table", leads=True
+    )
+    target: tuple[str, ...] = option(
+        "Columns to explain: scores, or groups such as a diagnosis.", label="Targets", metavar="NAME", leads=True
+    )
+    positive: tuple[str, ...] = option(
+        "For a target of two groups, the one to report on, such as the patients. Default: the one that sorts last.",
+        (),
+        label="Positive value",
+        metavar="VALUE",
+        leads=True,
+    )
+    group: str | None = option(
+        "Column that names families or persons. Their rows are never counted as independent.",
+        None,
+        label="Family or person",
+        metavar="COLUMN",
+        leads=True,
+    )
+    confound: tuple[str, ...] = option(
+        "Columns, such as age, sex or site, whose effect is removed first.",
+        (),
+        label="Confounds",
+        metavar="COLUMN",
+        leads=True,
+    )
+    categorical: tuple[str, ...] = option(
+        "Confounds whose numbers are names, not amounts. Columns called site, scanner or centre are taken so anyway.",
+        (),
+        metavar="COLUMN",
+        advanced=True,
+    )
+    fields: tuple[str, ...] = option(
+        "Measures to use: names or patterns (FA1.*, fa, shape), or deepmsp for its 20. Default: all.",
+        (),
+        label="Measures to use",
+        metavar="PATTERN",
+        advanced=True,
+    )
+    clusters: tuple[str, ...] = option(
+        "Clusters to use: names or patterns, or deepmsp for its 97. Default: all.",
+        (),
+        label="Clusters to use",
+        metavar="PATTERN",
+        advanced=True,
+    )
+
+    def check(self) -> None:
+        targets = {name.casefold() for name in self.target}
+        for name in (*self.confound, self.group or ""):
+            if name.casefold() in targets:
+                raise InputError("--target", f"{name} is also a confound or the group", "Give each column one role.")
+        if len(targets) < len(self.target):
+            raise InputError("--target", "a column is named twice", "Name each once.")

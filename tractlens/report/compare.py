@@ -1,0 +1,138 @@
+"""The report of a compare run."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tractlens.core.cohort import Cohort, Column
+from tractlens.core.verdicts import Verdict
+from tractlens.jobs.compare import Compare
+from tractlens.report.figures import BLUE, GREY, ORANGE, panels, short
+from tractlens.report.page import Page
+from tractlens.report.profiles import PROFILE_CAPTION, halves, plot_profile
+from tractlens.report.wording import class_name, joined
+from tractlens.statistics.findings import Comparison
+
+_MOST_TARGETS = 12
+_MOST_PROFILES = 6
+_MOST_FEATURES = 15
+_SIGNIFICANT = "#f5d76e"
+
+
+def _effect_name(comparison: Comparison) -> str:
+    target = comparison.target
+    if target.classes:
+        return f"d, {short(class_name(target, 1))} less {short(class_name(target, 0))}"
+    return f"standardised slope on {short(target.name)}"
+
+
+def _strongest_profiles(comparison: Comparison) -> dict[Column, np.ndarray]:
+    profiles = comparison.layout.profiles()
+    size = np.nan_to_num(comparison.tests.size)
+    strongest = sorted(profiles, key=lambda key: -size[profiles[key]].max())
+    return {key: profiles[key] for key in strongest[:_MOST_PROFILES]}
+
+
+def _plot_profiles(page: Page, cohort: Cohort, comparison: Comparison, y: np.ndarray, shaded: bool) -> None:
+    profiles = _strongest_profiles(comparison)
+    caption = f"The profiles with the strongest evidence. {PROFILE_CAPTION}"
+    if shaded:
+        caption += " Significant stretches are shaded."
+    with panels(page, caption, len(profiles), across=3, width=min(10, 4.5 * len(profiles))) as axes:
+        for ax, ((cluster, field), positions) in zip(axes, profiles.items(), strict=True):
+            nodes = np.array([comparison.layout.features[position].node for position in positions])
+            values = cohort.x[:, comparison.layout.order[positions]]
+            plot_profile(ax, nodes, values, halves(comparison.target, y), legend=ax is axes[0])
+            ax.set(title=short(cluster), ylabel=short(field))
+            for finding in comparison.findings if shaded else ():
+                if (finding.cluster, finding.field) == (cluster, field):
+                    ends = np.array([finding.first_node, finding.last_node]) + np.array([-0.5, 0.5])
+                    ax.axvspan(*ends, color=_SIGNIFICANT, alpha=0.35, linewidth=0, zorder=0)
+
+
+def _plot_effects(page: Page, comparison: Comparison, marked: bool) -> None:
+    """The strongest feature of each cluster and measure."""
+    tests = comparison.tests
+    strongest: dict[Column, int] = {}
+    for position in np.argsort(-np.nan_to_num(np.abs(tests.t)), kind="stable"):
+        feature = comparison.layout.features[position]
+        if len(strongest) < _MOST_FEATURES and not np.isnan(tests.effect[position]):
+            strongest.setdefault((feature.cluster, feature.field), position)
+    positions = list(strongest.values())
+    labels = []
+    for position in positions:
+        cluster, field, node = comparison.layout.features[position]
+        labels.append(f"{short(cluster, 34)}, {short(field, 20)}" + ("" if node is None else f", node {node}"))
+    significant = marked & (tests.p_fwe[positions] <= comparison.alpha)
+    caption = (
+        "The largest effects, with uncorrected 95% intervals; those that survive family-wise correction are orange. "
+        "The largest of many effects is an overestimate."
+    )
+    with panels(page, caption, height=1.0 + 0.24 * len(positions), width=7.5) as (ax,):
+        colors = np.where(significant, ORANGE, BLUE)
+        effects = tests.effect[positions]
+        margins = tests.margin[positions]
+        ax.hlines(range(len(positions)), effects - margins, effects + margins, colors=colors)
+        ax.scatter(effects, range(len(positions)), c=colors, s=18)
+        ax.axvline(0, color=GREY, linewidth=0.7)
+        ax.set(yticks=range(len(positions)), yticklabels=labels, xlabel=_effect_name(comparison))
+        ax.invert_yaxis()
+
+
+def _target_section(page: Page, cohort: Cohort, comparison: Comparison, y: np.ndarray, verdict: Verdict) -> None:
+    page.section(f"Where {comparison.target.name} shows")
+    trusted = not verdict.withheld
+    if comparison.layout.profiles():
+        _plot_profiles(page, cohort, comparison, y, shaded=trusted and bool(comparison.findings))
+    if trusted and comparison.findings:
+        page.table(
+            ("Cluster", "Measure", "From node", "To", "Peak", "Effect", "Family-wise p"),
+            [["" if cell is None else cell for cell in finding] for finding in comparison.findings],
+            f"The effect is {_effect_name(comparison)}, at the peak. With {len(comparison.tests.maxima):,} "
+            f"permutations, no p can be below {1 / (len(comparison.tests.maxima) + 1):.2g}.",
+        )
+    _plot_effects(page, comparison, marked=trusted)
+    if trusted:
+        passed = (comparison.tests.p_fdr <= comparison.alpha).sum()
+        page.text(
+            f"{passed:,} of {len(comparison.layout.features):,} features pass a false discovery rate of "
+            f"{comparison.alpha:g}. effects.csv has every feature."
+        )
+
+
+def _methods(page: Page, job: Compare, cohort: Cohort, comparisons: list[Comparison]) -> None:
+    given = f" and {joined([confound.name for confound in cohort.confounds])}" if cohort.confounds else ""
+    page.methods.append(
+        f"Each of {len(cohort.columns):,} features was regressed on the target{given}, over the subjects that have it. "
+        "A difference between groups is given in pooled standard deviations (d), and a slope in standard deviations "
+        "of the feature for one of the score (β)."
+    )
+    if len(np.unique(cohort.groups)) < len(cohort.groups):
+        page.methods.append(
+            "Rows of one person or family formed a block. Effects were estimated between the blocks' means and "
+            "within blocks, as far as the target varies there, and combined by their precision (Yates 1940); a "
+            "paired design used only the differences within blocks. Blocks were permuted whole, and the differences "
+            "within a block were reversed together."
+        )
+        page.cites.append("yates")
+    enhanced = job.method == "tfce" and bool(comparisons[0].layout.continues().any())
+    largest = "threshold-free cluster enhancement along the nodes (Smith and Nichols 2009)" if enhanced else "|t|"
+    page.methods.append(
+        f"Two-sided family-wise p-values, over all features of a target, come from the largest {largest} in "
+        f"{job.permutations:,} permutations of the target's residuals (Winkler et al. 2014; seed {job.seed}). The "
+        "false discovery rate is that of Benjamini and Hochberg (1995)."
+    )
+    page.cites += ["winkler", "fdr"]
+    if enhanced:
+        page.methods.append("The enhancement shows that a stretch holds an effect, not exactly where the effect ends.")
+        page.cites.append("tfce")
+
+
+def compare_page(job: Compare, cohort: Cohort, comparisons: list[Comparison], verdicts: dict[str, Verdict]) -> Page:
+    page = Page("Tests of each cluster and node", "\n".join(verdict.reason for verdict in verdicts.values()))
+    for comparison, y in zip(comparisons[:_MOST_TARGETS], cohort.y.T, strict=False):
+        _target_section(page, cohort, comparison, y, verdicts[comparison.target.name])
+    if len(comparisons) > _MOST_TARGETS:
+        page.text(f"Only the first {_MOST_TARGETS} targets are plotted. The tables hold them all.")
+    _methods(page, job, cohort, comparisons)
+    return page

@@ -1,0 +1,85 @@
+"""A compare run's verdicts, in sentences that a clinician can read."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tractlens.core.cohort import Cohort
+from tractlens.core.verdicts import Verdict
+from tractlens.report.palette import p_text
+from tractlens.report.wording import class_name, joined, place, relation
+from tractlens.statistics.findings import Comparison, Finding
+from tractlens.statistics.multiple import holm
+
+_OTHERS_NAMED = 4
+
+
+def _who(comparison: Comparison, cohort: Cohort, y: np.ndarray) -> str:
+    target = comparison.target
+    known = ~np.isnan(y)
+    if target.classes:
+        text = (
+            f"{class_name(target, 1)} (n = {(y == 1).sum():,}) against {class_name(target, 0)} (n = {(y == 0).sum():,})"
+        )
+    else:
+        text = f"n = {known.sum():,}"
+    groups = len(np.unique(cohort.groups[known]))
+    if all(stratum.within for stratum in comparison.strata):
+        text += f", compared within {groups:,} persons or families"
+    elif groups < known.sum():
+        text += f", from {groups:,} persons or families"
+    if cohort.confounds:
+        text += f", allowing for {joined([confound.name for confound in cohort.confounds])}"
+    return text
+
+
+def _strongest(finding: Finding, comparison: Comparison) -> str:
+    text = f"In {place(finding.cluster)}, {relation(finding.field, finding.effect, comparison.target)}"
+    if finding.first_node != finding.last_node:
+        text += f" from node {finding.first_node} to {finding.last_node}, most at node {finding.peak_node}"
+    elif finding.peak_node is not None:
+        text += f" at node {finding.peak_node}"
+    floor = 1 / (len(comparison.tests.maxima) + 1)
+    p = f"p ≤ {floor:.2g}" if finding.p_fwe <= floor else p_text(finding.p_fwe)
+    return f"{text} ({'d' if comparison.target.classes else 'β'} = {finding.effect:.2f}, family-wise {p})."
+
+
+def _found(comparison: Comparison) -> str:
+    strongest, *others = comparison.findings
+    sentences = [_strongest(strongest, comparison)]
+    measures = {finding.field: finding for finding in reversed(others) if finding.cluster == strongest.cluster}
+    measures.pop(strongest.field, None)
+    if measures:
+        also = [relation(field, finding.effect, comparison.target) for field, finding in reversed(measures.items())]
+        sentences.append(f"In the same cluster, {joined(also[:_OTHERS_NAMED])}.")
+    clusters = list(dict.fromkeys(finding.cluster for finding in others if finding.cluster != strongest.cluster))
+    if clusters:
+        named = clusters[:_OTHERS_NAMED]
+        if len(clusters) > len(named):
+            named.append(f"{len(clusters) - len(named):,} more")
+        sentences.append(f"There are also findings in {joined(named)}.")
+    return " ".join(sentences)
+
+
+def _nothing_found(comparison: Comparison) -> str:
+    """Say how large an effect would have been needed, since no finding is not the same as no effect."""
+    tests = comparison.tests
+    return (
+        f"No cluster or node is significant after correction (the smallest family-wise "
+        f"{p_text(comparison.smallest_p)}). That does not show that there is no effect: a typical one is known only "
+        f"to within ±{np.nanmedian(tests.margin):.2f} standard deviations."
+    )
+
+
+def compare_verdicts(cohort: Cohort, comparisons: list[Comparison]) -> dict[str, Verdict]:
+    """A target is supported if its strongest finding also survives Holm's adjustment over the targets."""
+    adjusted = holm(np.array([comparison.smallest_p for comparison in comparisons]))
+    verdicts = {}
+    for comparison, y, p in zip(comparisons, cohort.y.T, adjusted, strict=True):
+        supported = bool(p <= comparison.alpha)
+        sentences = [f"{comparison.target.name}: {_who(comparison, cohort, y)}."]
+        sentences.append(_found(comparison) if comparison.findings else _nothing_found(comparison))
+        if comparison.findings and not supported:
+            sentences.append(f"But with {len(comparisons)} targets tested, that may be chance ({p_text(p)}).")
+        verdicts[comparison.target.name] = Verdict(supported, " ".join(sentences))
+    return verdicts

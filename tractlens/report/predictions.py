@@ -1,0 +1,85 @@
+"""The part of a train report that shows the out-of-fold predictions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import roc_curve
+
+from tractlens.core.cohort import Cohort, Target
+from tractlens.report.figures import BLUE, GREY, ORANGE, panels, short
+from tractlens.report.page import Page
+from tractlens.report.wording import class_name
+
+_MOST_TARGETS = 12
+
+
+def _plot_scores(page: Page, cohort: Cohort, model: str, predicted: np.ndarray) -> None:
+    shown = np.flatnonzero(~cohort.binary)[:_MOST_TARGETS]
+    if not len(shown):
+        return
+    caption = f"Out-of-fold predictions of {model}, averaged over repeats."
+    with panels(page, caption, len(shown), width=min(10, 3.8 * len(shown))) as axes:
+        for ax, index in zip(axes, shown, strict=True):
+            y = cohort.y[:, index]
+            size = 6 if len(y) < 200 else 3
+            ax.plot(y, predicted[..., index].mean(axis=0), ".", color=BLUE, alpha=0.6, markersize=size)
+            ax.axline((np.nanmean(y), np.nanmean(y)), slope=1, color=GREY, linewidth=0.7)
+            ax.set(title=short(cohort.targets[index].name), xlabel="observed", ylabel="predicted")
+
+
+def _plot_roc(ax: Any, y: np.ndarray, probability: np.ndarray) -> None:
+    """probability: (repeats, n)."""
+    for own in probability:
+        ax.plot(*roc_curve(y, own)[:2], color=GREY, linewidth=0.5, alpha=0.6)
+    ax.plot(*roc_curve(y, probability.mean(axis=0))[:2], color=BLUE, linewidth=1.8)
+    ax.plot([0, 1], [0, 1], color="black", linestyle="--", linewidth=0.7)
+    ax.set(title="ROC curve", xlabel="1 − specificity", ylabel="sensitivity", aspect="equal")
+
+
+def plot_confusion(ax: Any, names: list[str], y: np.ndarray, called: np.ndarray) -> None:
+    """y: (n,) and called: (repeats, n) are positions among the classes' `names`."""
+    counts = np.zeros((len(names), len(names)))
+    for own in called:
+        np.add.at(counts, (y.astype(int), own.astype(int)), 1 / len(called))
+    shares = counts / counts.sum(axis=1, keepdims=True)
+    ax.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    for (row, column), count in np.ndenumerate(counts):
+        color = "white" if shares[row, column] > 0.6 else "black"
+        ax.text(column, row, f"{round(count, 1):g}", ha="center", va="center", color=color)
+    ticks = range(len(names))
+    labels = [short(name, 14) for name in names]
+    ax.set(title="Confusion matrix", xlabel="predicted", ylabel="observed")
+    ax.set(xticks=ticks, xticklabels=labels, yticks=ticks, yticklabels=labels)
+
+
+def _plot_diagnosis(
+    page: Page, target: Target, model: str, y: np.ndarray, probability: np.ndarray, called: np.ndarray
+) -> None:
+    names = [class_name(target, 0), class_name(target, 1)]
+    counts = [int((y == 0).sum()), int((y == 1).sum())]
+    caption = (
+        f"{target.name}, out of fold, by {model}. Class counts: {counts[1]:,} {names[1]} and {counts[0]:,} {names[0]}. "
+        "The ROC curve is that of the mean probability, with each repeat in grey. The confusion matrix is a mean over "
+        "repeats."
+    )
+    with panels(page, caption, 3, height=3.1) as (histogram, roc, confusion):
+        mean = probability.mean(axis=0)
+        labels = [f" {short(name)} ({count:,})" for name, count in zip(names, counts, strict=True)]
+        histogram.hist([mean[y == 0], mean[y == 1]], np.linspace(0, 1, 11), color=[BLUE, ORANGE], label=labels)
+        histogram.set(title=short(target.name), xlabel=f"probability of {short(names[1])}", ylabel="subjects")
+        histogram.margins(y=0.25)
+        histogram.legend()
+        _plot_roc(roc, y, probability)
+        plot_confusion(confusion, names, y, called)
+
+
+def predictions_section(page: Page, cohort: Cohort, model: str, predicted: np.ndarray) -> None:
+    """predicted: (repeats, subjects, targets)."""
+    page.section("Predictions")
+    _plot_scores(page, cohort, model, predicted)
+    for index in np.flatnonzero(cohort.binary)[:_MOST_TARGETS]:
+        known = ~np.isnan(cohort.y[:, index])
+        probability = predicted[:, known, index]
+        _plot_diagnosis(page, cohort.targets[index], model, cohort.y[known, index], probability, probability >= 0.5)

@@ -1,0 +1,57 @@
+"""A train run's verdicts, in sentences that a clinician can read: how well, against what, and where."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tractlens.core.cohort import Cohort, Target
+from tractlens.core.verdicts import Verdict
+from tractlens.learning.evidence import Evidence
+from tractlens.learning.sources import Sources
+from tractlens.report.palette import p_text
+from tractlens.report.wording import class_name, joined, place, relation
+
+_NAMED = 3
+_STABLE = 0.8  # share of resamples from which a cluster is named as a source
+
+
+def _how_well(entry: Evidence, baseline: Evidence | None, target: Target, y: np.ndarray) -> str:
+    mean, _, low, high = entry.summary(entry.metric)
+    interval = f"{mean:.2f} (95% interval {low:.2f} to {high:.2f})"
+    if target.classes:
+        groups = f"{class_name(target, 1)} ({(y == 1).sum():,}) from {class_name(target, 0)} ({(y == 0).sum():,})"
+        text = f"{entry.model} tells {groups} with an AUC of {interval}, where chance gives 0.5"
+    else:
+        text = f"{entry.model} predicts it in {entry.subjects:,} subjects with r = {interval}, where chance gives 0"
+    if baseline:
+        text += f" and ridge regression {baseline.summary(entry.metric)[0]:.2f}"
+    return text + "."
+
+
+def _where(sources: Sources, target: Target) -> str:
+    first, *others = sources.leading(_NAMED)
+    text = f"The largest part of the prediction comes from {place(first.cluster)}"
+    if not others:
+        text = f"The prediction comes from {place(first.cluster)}"
+    text += f", where {relation(first.peak.field, first.direction, target)}"
+    if first.peak.node is not None:
+        text += f", most of all around node {first.peak.node}"
+    if first.stability < _STABLE:
+        return f"{text}; but no cluster stands out reliably (this one in {first.stability:.0%} of resamples)."
+    stable = [source.cluster for source in others if source.stability >= _STABLE]
+    return f"{text}. Next {'come' if len(stable) > 1 else 'comes'} {joined(stable)}." if stable else f"{text}."
+
+
+def train_verdicts(cohort: Cohort, evidence: list[Evidence], found: list[Sources]) -> dict[str, Verdict]:
+    """Of the first model, for each target."""
+    verdicts = {}
+    for target, y, sources in zip(cohort.targets, cohort.y.T, found, strict=True):
+        entry, *others = (entry for entry in evidence if entry.target == target.name)
+        baseline = next((other for other in others if other.model.startswith("ridge")), None)
+        sentences = [f"{target.name}: {_how_well(entry, baseline, target, y)}"]
+        if entry.beats_chance:
+            sentences += [f"That beats chance ({p_text(entry.p_holm)}).", _where(sources, target)]
+        else:
+            sentences.append(f"That does not beat chance ({p_text(entry.p_holm)}), so the importances mean nothing.")
+        verdicts[target.name] = Verdict(entry.beats_chance, " ".join(sentences))
+    return verdicts

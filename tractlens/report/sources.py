@@ -1,0 +1,83 @@
+"""The part of a train report that shows where predictions come from."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tractlens.core.cohort import Cohort, Target
+from tractlens.core.verdicts import Verdict
+from tractlens.learning.importance import RESAMPLES
+from tractlens.learning.sources import Sources
+from tractlens.report.figures import BLUE, GREY, ORANGE, panels, short
+from tractlens.report.page import Page
+from tractlens.report.profiles import PROFILE_CAPTION, halves, plot_profile
+from tractlens.report.wording import relation
+
+_MOST_TARGETS = 12
+_MOST_CLUSTERS = 10
+_MOST_PROFILES = 3
+
+
+def _plot_clusters(page: Page, sources: Sources, target: Target, meaningful: bool) -> None:
+    leading = sources.leading(_MOST_CLUSTERS)
+    caption = (
+        "The leading clusters. Importances add up to the correlation between prediction and target. Stability is how "
+        "often a cluster earns at least an average share when the subjects are resampled."
+    )
+    with panels(page, caption, height=0.9 + 0.25 * len(leading)) as (ax,):
+        rows = range(len(leading))
+        ax.barh(rows, [source.importance for source in leading], color=BLUE if meaningful else GREY, height=0.7)
+        ax.set(yticks=rows, yticklabels=[short(source.cluster, 36) for source in leading], xlabel="importance")
+        ax.invert_yaxis()
+        if not meaningful:
+            ax.set_title("These importances mean nothing")
+            return
+        for row, source in enumerate(leading):
+            text = f"stability {source.stability:.0%}; {relation(source.peak.field, source.direction, target)}"
+            ax.text(1.01, row, short(text, 60), transform=ax.get_yaxis_transform(), va="center", fontsize=8)
+
+
+def _plot_profiles(page: Page, cohort: Cohort, sources: Sources, index: int, meaningful: bool) -> None:
+    profiles = sources.layout.profiles()
+    importance = sources.of_features.importance
+    leading = sorted(profiles, key=lambda key: -importance[profiles[key]].sum())[:_MOST_PROFILES]
+    if not leading:
+        return
+    caption = (
+        f"Above, the most important profiles. {PROFILE_CAPTION} Below, each node's importance: orange where higher "
+        "values go with the orange line, and blue where lower ones do."
+    )
+    if not meaningful:
+        caption = f"Profiles that were picked by chance, and so seem to differ. {PROFILE_CAPTION}"
+    sets = halves(cohort.targets[index], cohort.y[:, index])
+    count = len(leading)
+    with panels(page, caption, 2 * count, across=count, height=2.2, width=min(10, 4.5 * count)) as axes:
+        for above, below, (cluster, field) in zip(axes[:count], axes[count:], leading, strict=True):
+            positions = profiles[cluster, field]
+            nodes = np.array([sources.layout.features[position].node for position in positions])
+            plot_profile(above, nodes, cohort.x[:, sources.layout.order[positions]], sets, legend=above is axes[0])
+            above.set(title=short(cluster), ylabel=short(field), xlabel="")
+            colors = np.where(sources.direction[positions] > 0, ORANGE, BLUE) if meaningful else GREY
+            below.bar(nodes, importance[positions], width=1, color=colors)
+            below.set(xlabel="node", ylabel="importance")
+            below.sharex(above)
+            if below is not axes[count]:
+                below.sharey(axes[count])
+        axes[count].autoscale()
+
+
+def sources_section(page: Page, cohort: Cohort, found: list[Sources], verdicts: dict[str, Verdict]) -> None:
+    for index, sources in enumerate(found[:_MOST_TARGETS]):
+        meaningful = verdicts[sources.target].supported
+        page.section(f"Where the prediction of {sources.target} comes from")
+        if not meaningful:
+            page.text("The model is not shown to beat chance, so these importances mean nothing. Do not report them.")
+        _plot_clusters(page, sources, cohort.targets[index], meaningful)
+        _plot_profiles(page, cohort, sources, index, meaningful)
+    page.methods.append(
+        "Each held-out prediction of the first model was split into contributions of its features. A feature's "
+        "importance is its contribution's share of the held-out correlation with the target (after Pratt 1987), its "
+        f"direction is the sign of its own association, and its stability comes from {RESAMPLES} bootstrap resamples "
+        "of the held-out subjects. Importance says what a model uses; `compare` tests each place."
+    )
+    page.cites.append("pratt")

@@ -1,0 +1,175 @@
+"""A linear model for each feature of a table, with standardised effects and corrections for their number."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy import stats
+
+from tractlens.statistics.incomplete import IncompleteModel, Slopes, centred
+from tractlens.statistics.permutation import family_wise_p
+from tractlens.statistics.strata import Stratum
+from tractlens.statistics.tfce import largest_tfce_along, tfce_along
+
+CONFIDENCE = 0.95
+_FEATURES_AT_ONCE = 1024
+_PERMUTATIONS_AT_ONCE = 256
+
+
+@dataclass(frozen=True)
+class FeatureTests:
+    """Each is (V,), and NaN for a feature that cannot be tested, but for `count` and `maxima`.
+
+    count: rows with a value. effect, error: the standardised slope and its standard error.
+    size: |t|, or its enhancement. maxima: (permutations,) the largest size among these features.
+    """
+
+    count: np.ndarray
+    effect: np.ndarray
+    error: np.ndarray
+    degrees_of_freedom: np.ndarray
+    size: np.ndarray
+    maxima: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: Sequence[FeatureTests]) -> FeatureTests:
+        """The tests of consecutive features, made with the same permutations, as one family."""
+        names = [field.name for field in fields(cls) if field.name != "maxima"]
+        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        return cls(**columns, maxima=np.max([part.maxima for part in parts], axis=0))
+
+    @property
+    def t(self) -> np.ndarray:
+        return self.effect / self.error
+
+    @property
+    def p(self) -> np.ndarray:
+        """Two-sided and uncorrected."""
+        return 2 * stats.t.sf(np.abs(self.t), self.degrees_of_freedom)
+
+    @property
+    def margin(self) -> np.ndarray:
+        """Half the width of the effect's confidence interval."""
+        return stats.t.ppf((1 + CONFIDENCE) / 2, self.degrees_of_freedom) * self.error
+
+    @property
+    def p_fdr(self) -> np.ndarray:
+        """By Benjamini and Hochberg (1995), over the features that were tested."""
+        adjusted = self.p
+        tested = ~np.isnan(adjusted)
+        adjusted[tested] = stats.false_discovery_control(adjusted[tested])
+        return adjusted
+
+    @property
+    def p_fwe(self) -> np.ndarray:
+        return np.where(np.isnan(self.size), np.nan, family_wise_p(self.size, self.maxima))
+
+
+def parts_of(continues: np.ndarray, size: int = _FEATURES_AT_ONCE) -> list[slice]:
+    """Runs of about `size` features that cut no profile. continues: (V,), as for `tfce_along`."""
+    bounds = [0]
+    for start in np.flatnonzero(~continues):
+        if start - bounds[-1] >= size:
+            bounds.append(int(start))
+    return [slice(start, stop) for start, stop in zip(bounds, [*bounds[1:], len(continues)], strict=True)]
+
+
+def _combined(strata: Sequence[Slopes]) -> Slopes:
+    """The strata's slopes, averaged by their precision."""
+    if len(strata) == 1:
+        return strata[0]
+    precision = np.sum([slopes.precision for slopes in strata], axis=0)
+    weighted = np.sum([slopes.t * np.sqrt(slopes.precision) for slopes in strata], axis=0)
+    return Slopes(np.divide(weighted, np.sqrt(precision), out=weighted, where=precision > 0), precision)
+
+
+def _degrees_of_freedom(models: Sequence[IncompleteModel], strata: Sequence[Slopes]) -> np.ndarray:
+    """(V,) of the combined slope, by Satterthwaite's (1946) approximation. It is exact for one stratum."""
+    precisions = np.array([slopes.precision[0] for slopes in strata])
+    own = np.array([np.maximum(model.degrees_of_freedom, 1) for model in models])
+    with np.errstate(invalid="ignore"):
+        shares = precisions / precisions.sum(axis=0)
+    return 1 / (shares**2 / own).sum(axis=0)
+
+
+def _standardiser(values: np.ndarray, target: np.ndarray, two_groups: bool) -> np.ndarray:
+    """(V,) what a slope is divided by: the feature's pooled SD within the two groups, or its SD over the target's."""
+    seen = ~np.isnan(values)
+    everyone = np.zeros(len(target), int)
+    squares = (centred(values, seen, target.astype(int) if two_groups else everyone) ** 2).sum(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if not two_groups:
+            return np.sqrt(squares / (centred(target[:, None], seen, everyone) ** 2).sum(axis=0))
+        # A feature that is constant in each group has no pooled SD, so its SD over both stands in.
+        squares = np.where(squares > 0, squares, (centred(values, seen, everyone) ** 2).sum(axis=0))
+        return np.sqrt(squares / (seen.sum(axis=0) - 2))
+
+
+def _test_part(
+    values: np.ndarray,
+    standardiser: np.ndarray,
+    strata: Sequence[Stratum],
+    permuted: Sequence[np.ndarray],
+    continues: np.ndarray | None,
+) -> FeatureTests:
+    models = [stratum.model(values) for stratum in strata]
+    observed = [model.slopes(stratum.regressor[None]) for model, stratum in zip(models, strata, strict=True)]
+    combined = _combined(observed)
+    t = combined.t[0]
+    tested = combined.precision[0] > 0
+    error = 1 / np.sqrt(np.where(tested, combined.precision[0], np.nan)) / standardiser
+
+    maxima = []
+    for start in range(0, len(permuted[0]), _PERMUTATIONS_AT_ONCE):
+        batch = slice(start, start + _PERMUTATIONS_AT_ONCE)
+        null = _combined([model.slopes(orders[batch]) for model, orders in zip(models, permuted, strict=True)]).t
+        maxima.append(np.abs(null).max(axis=1) if continues is None else largest_tfce_along(null, continues))
+    size = np.abs(t) if continues is None else tfce_along(t, continues)
+    return FeatureTests(
+        count=(~np.isnan(values)).sum(axis=0),
+        effect=t * error,
+        error=error,
+        degrees_of_freedom=_degrees_of_freedom(models, observed),
+        size=np.where(tested, size, np.nan),
+        maxima=np.concatenate(maxima),
+    )
+
+
+def linear_tests(
+    values: np.ndarray,
+    target: np.ndarray,
+    strata: Sequence[Stratum],
+    *,
+    two_groups: bool,
+    continues: np.ndarray | None,
+    permutations: int,
+    rng: np.random.Generator,
+    check: Callable[[], None] = lambda: None,
+) -> FeatureTests:
+    """Test (n, V) values, NaN where missing, against an (n,) score or 0/1 target.
+
+    With `continues` (V,), neighbouring nodes support each other by TFCE. Without it, each feature stands on its own
+    |t|. `check` may raise to stop.
+    """
+    permuted = [stratum.permuted(permutations, rng).astype(np.float32) for stratum in strata]
+    parts = []
+    for part in parts_of(np.zeros(values.shape[1], bool) if continues is None else continues):
+        check()
+        own = values[:, part].astype(np.float64)
+        standardiser = _standardiser(own, target, two_groups)
+        parts.append(_test_part(own, standardiser, strata, permuted, None if continues is None else continues[part]))
+    return FeatureTests.joined(parts)
+
+
+def significant_stretches(significant: np.ndarray, t: np.ndarray, continues: np.ndarray) -> list[slice]:
+    """Each run of significant neighbouring nodes of one sign. A feature without neighbours is a run of one."""
+    stretches: list[slice] = []
+    for index in np.flatnonzero(significant):
+        follows = bool(stretches) and stretches[-1].stop == index and continues[index]
+        if follows and (t[index] > 0) == (t[index - 1] > 0):
+            stretches[-1] = slice(stretches[-1].start, index + 1)
+        else:
+            stretches.append(slice(index, index + 1))
+    return stretches

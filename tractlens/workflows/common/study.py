@@ -1,0 +1,106 @@
+"""Join a study's tables into a cohort."""
+
+from __future__ import annotations
+
+import hashlib
+from collections import Counter
+
+import numpy as np
+
+from tractlens.core.cohort import Cohort, joined_groups
+from tractlens.io.features import read_features
+from tractlens.io.scores import Scores, same_value
+from tractlens.jobs.errors import InputError, listing, suggestion
+from tractlens.jobs.events import Note
+from tractlens.jobs.study import ReadsStudy
+
+_FEWEST = 10  # independent subjects with a score
+
+
+def _copies(x: np.ndarray, subjects: list[str], note: Note) -> list[str]:
+    """Labels that join subjects whose many features are all the same: one scan under two names."""
+    labels = [
+        hashlib.sha256(row.tobytes()).hexdigest() if len(np.unique(row[:200][np.isfinite(row[:200])])) >= 8 else ""
+        for row in x
+    ]
+    counts = Counter(labels)
+    if same := [subject for subject, label in zip(subjects, labels, strict=True) if label and counts[label] > 1]:
+        note(f"{listing(same)} have the very same features as another subject, and were kept together as one person.")
+    return labels
+
+
+def read_cohort(job: ReadsStudy, note: Note) -> Cohort:
+    scores = Scores(job.scores, note, job.id_column, job.decimal)
+    roles = [*job.target, *job.confound, *filter(None, [job.group])]
+    for name in (*roles, *job.categorical):
+        scores.table.index(name)
+    features = read_features(
+        job.features,
+        note,
+        fields=job.fields,
+        clusters=job.clusters,
+        exclude=roles,
+        id_column=job.id_column,
+        decimal=job.decimal,
+    )
+    rows = scores.join(features.subjects, job.features)
+    targets, values = zip(*(scores.target(name, job.positive) for name in job.target), strict=True)
+    for value in job.positive:
+        if not any(same_value(target.classes[1], value) for target in targets if target.classes):
+            classes = [level for target in targets for level in target.classes]
+            raise InputError(
+                "--positive",
+                f"no two-valued target has the value '{value}'",
+                suggestion(value, classes) if classes else "Leave it out.",
+            )
+    named = {name.casefold() for name in job.categorical}
+    confounds = [scores.confound(name, name.casefold() in named) for name in job.confound]
+    subjects, x = [features.subjects[row] for row in rows], features.values[rows]
+    groups = joined_groups([*scores.groups(job.group, subjects), _copies(x, subjects, note)])
+    cohort = Cohort(
+        subjects,
+        features.columns,
+        list(targets),
+        confounds,
+        x,
+        np.column_stack(values),
+        groups,
+        scores.design(confounds),
+    )
+    return _usable(cohort, job, note)
+
+
+def _usable(cohort: Cohort, job: ReadsStudy, note: Note) -> Cohort:
+    keep = np.ones(len(cohort.subjects), bool)
+    for lacking, what in (
+        (np.isnan(cohort.y).all(axis=1), "no score"),
+        (np.isnan(cohort.x).all(axis=1), "no features"),
+        (np.isnan(cohort.design).any(axis=1), "a missing confound"),
+    ):
+        if (lacking & keep).any():
+            note(
+                f"{(lacking & keep).sum()} subject(s) with {what} were left out: "
+                f"{listing(np.array(cohort.subjects)[lacking & keep], 200)}."
+            )
+        keep &= ~lacking
+    cohort = cohort if keep.all() else cohort.rows(np.flatnonzero(keep))
+    for target, y in zip(cohort.targets, cohort.y.T, strict=True):
+        count = len(np.unique(cohort.groups[~np.isnan(y)]))
+        if count < (_FEWEST if job.group is None else 4) or (~np.isnan(y)).sum() < _FEWEST or np.nanstd(y) == 0:
+            raise InputError(
+                job.scores,
+                f"{target.name} is known for {(~np.isnan(y)).sum()} matched subject(s) in {count} independent group(s)",
+                f"The analysis needs at least {_FEWEST} subjects, in 4 or more groups, whose scores differ.",
+            )
+        if missing := int(np.isnan(y).sum()):
+            note(f"{target.name} is missing for {missing} subject(s), who count only for the other targets.")
+    flat = ~(np.fmax.reduce(cohort.x, axis=0) > np.fmin.reduce(cohort.x, axis=0))
+    if flat.all():
+        raise InputError(job.features, "no feature varies among the matched subjects", "Check the table and --fields.")
+    if flat.any():
+        note(
+            f"{flat.sum():,} of {len(flat):,} features are constant or empty and play no part: "
+            f"{listing(('.'.join(cohort.columns[index]) for index in np.flatnonzero(flat)), 3)}."
+        )
+        cohort = cohort.narrowed(np.flatnonzero(~flat))
+    return cohort

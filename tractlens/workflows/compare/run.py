@@ -1,0 +1,172 @@
+"""The compare job."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tractlens.core.cohort import Cohort
+from tractlens.core.layout import Layout
+from tractlens.core.verdicts import summary_of
+from tractlens.io.arrays import read_arrays, write_arrays
+from tractlens.io.tables import write_result
+from tractlens.jobs.compare import Compare
+from tractlens.jobs.errors import InputError, listing
+from tractlens.jobs.files import fingerprint
+from tractlens.jobs.folder import RunFolder, Workspace
+from tractlens.learning.splits import seeded
+from tractlens.report.compare import compare_page
+from tractlens.report.compare_sentences import compare_verdicts
+from tractlens.statistics.features import FeatureTests, linear_tests, parts_of
+from tractlens.statistics.findings import Comparison, Finding
+from tractlens.statistics.linear import Confounded
+from tractlens.statistics.strata import Stratum, strata_of
+from tractlens.workflows.common.executor import run_units
+from tractlens.workflows.common.study import read_cohort
+
+EFFECT_COLUMNS = ("target", "cluster", "field", "node", "n", "effect", "ci_low", "ci_high", "t", "p", "p_fdr", "p_fwe")
+_FEATURES_IN_A_UNIT = 4096
+_WORTH_PROCESSES = 2e8  # features × permutations
+
+
+@dataclass(frozen=True)
+class CompareUnit:
+    """Some of the features against one target. Every unit draws the same permutations.
+
+    values: (subjects, features), of which `known` marks the rows that have the target.
+    """
+
+    space: Workspace
+    checkpoint: Path
+    values: np.ndarray
+    known: np.ndarray
+    target: np.ndarray
+    two_groups: bool
+    strata: list[Stratum]
+    continues: np.ndarray | None
+    permutations: int
+    seed: int
+
+
+def compute_tests(unit: CompareUnit) -> None:
+    tests = linear_tests(
+        unit.values[unit.known],
+        unit.target,
+        unit.strata,
+        two_groups=unit.two_groups,
+        continues=unit.continues,
+        permutations=unit.permutations,
+        rng=seeded(unit.seed),
+        check=unit.space.stop.check,
+    )
+    write_arrays(unit.checkpoint, {}, asdict(tests), unit.space.scratch)
+
+
+def _strata(cohort: Cohort, target: int, known: np.ndarray) -> list[Stratum]:
+    try:
+        return strata_of(cohort.y[known, target], cohort.design[known], cohort.groups[known], cohort.x[known])
+    except Confounded:
+        name = cohort.targets[target].name
+        confounds = listing(confound.name for confound in cohort.confounds)
+        if not confounds:
+            raise InputError(
+                "--group", f"too few independent groups are left to test {name}", "Check that column, or add subjects."
+            ) from None
+        raise InputError(
+            "--confound",
+            f"{confounds} leaves nothing of {name} to test, or too few subjects to test it with",
+            "Leave out the confound that goes with the target, or add subjects.",
+        ) from None
+
+
+def _units(job: Compare, space: Workspace, cohort: Cohort, layout: Layout) -> list[list[CompareUnit]]:
+    """For each target, its units in the order of the layout."""
+    continues = layout.continues()
+    enhanced = job.method == "tfce" and continues.any()
+    parts = [(part, cohort.x[:, layout.order[part]]) for part in parts_of(continues, _FEATURES_IN_A_UNIT)]
+    by_target = []
+    for target, y in enumerate(cohort.y.T):
+        known = ~np.isnan(y)
+        strata = _strata(cohort, target, known)
+        by_target.append(
+            [
+                CompareUnit(
+                    space=space,
+                    checkpoint=space.checkpoints / f"tests-{target}-{part.start}",
+                    values=values,
+                    known=known,
+                    target=y[known],
+                    two_groups=bool(cohort.binary[target]),
+                    strata=strata,
+                    continues=continues[part] if enhanced else None,
+                    permutations=job.permutations,
+                    seed=job.seed,
+                )
+                for part, values in parts
+            ]
+        )
+    return by_target
+
+
+def _check_tested(job: Compare, folder: RunFolder, comparison: Comparison) -> None:
+    untested = np.isnan(comparison.tests.t)
+    name = comparison.target.name
+    if untested.all():
+        raise InputError(job.features, f"no feature has enough values to test {name}", "Check its empty cells.")
+    if untested.any():
+        clusters = dict.fromkeys(comparison.layout.features[index].cluster for index in np.flatnonzero(untested))
+        folder.warn(
+            f"{untested.sum():,} feature(s) have too few values, or too little variation, to test {name}: "
+            f"in {listing(clusters)}."
+        )
+
+
+def _effect_rows(comparison: Comparison) -> Iterator[tuple[Any, ...]]:
+    tests = comparison.tests
+    low = tests.effect - tests.margin
+    high = tests.effect + tests.margin
+    columns = (tests.count, tests.effect, low, high, tests.t, tests.p, tests.p_fdr, tests.p_fwe)
+    for feature, *numbers in zip(comparison.layout.features, *columns, strict=True):
+        yield comparison.target.name, *feature, *numbers
+
+
+def run(job: Compare, folder: RunFolder) -> None:
+    inputs = {str(path): fingerprint(path) for path in job.paths()}
+    folder.progress("Reading tables", 0, 1)
+    cohort = read_cohort(job, folder.warn)
+    layout = Layout.of(cohort.columns)
+    by_target = _units(job, folder.space, cohort, layout)
+    folder.progress("Reading tables", 1, 1)
+    folder.begin(inputs)
+    folder.info(f"{len(cohort.subjects):,} subjects, {len(cohort.columns):,} features.")
+
+    units = [unit for own in by_target for unit in own]
+    waiting = [unit for unit in units if not unit.checkpoint.exists()]
+    heavy = len(cohort.targets) * len(cohort.columns) * job.permutations > _WORTH_PROCESSES
+    run_units(folder, "Testing features", compute_tests, waiting, total=len(units), heavy=heavy)
+
+    comparisons = []
+    for target, own in zip(cohort.targets, by_target, strict=True):
+        tests = FeatureTests.joined([FeatureTests(**read_arrays(unit.checkpoint)[1]) for unit in own])
+        comparisons.append(Comparison(target, layout, own[0].strata, tests, job.alpha))
+        _check_tested(job, folder, comparisons[-1])
+    verdicts = compare_verdicts(cohort, comparisons)
+
+    write_result(folder, "effects.csv", EFFECT_COLUMNS, (row for own in comparisons for row in _effect_rows(own)))
+    findings = [(own.target.name, *finding) for own in comparisons for finding in own.findings]
+    write_result(folder, "findings.csv", ("target", *Finding._fields), findings)
+    folder.summary.update(
+        summary_of(verdicts),
+        subjects=len(cohort.subjects),
+        groups=len(np.unique(cohort.groups)),
+        features=len(cohort.columns),
+        targets=[target.name for target in cohort.targets],
+        positive={target.name: target.classes[1] for target in cohort.targets if target.classes},
+        alpha=job.alpha,
+        findings=len(findings),
+    )
+    compare_page(job, cohort, comparisons, verdicts).write(folder)
