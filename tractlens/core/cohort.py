@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from tractlens.core.curves import Curves
 from tractlens.core.names import measure_of
 
 Column = tuple[str, str]  # cluster, field
@@ -16,22 +18,42 @@ Column = tuple[str, str]  # cluster, field
 
 @dataclass(frozen=True)
 class Target:
-    """A score to predict. `classes` is (other value, positive value) for a classification, and else empty."""
+    """A score to predict. `classes` is (other value, positive value) for a classification, and else empty.
+
+    A column with three or more classes gives a target for each class against the rest; `among` then names the column.
+    """
 
     name: str
     classes: tuple[str, ...] = ()
+    among: str = ""
 
     @property
     def column(self) -> str:
-        return self.name
+        return self.among or self.name
 
 
 @dataclass(frozen=True)
 class Confound:
-    """A confound. `levels` are its categories, one design column each; empty if it is an amount."""
+    """A confound. `levels` are its categories, one design column each; empty if it is an amount.
+
+    curved: an amount that is removed as a curve. harmonized: the sites that ComBat makes alike.
+    """
 
     name: str
     levels: tuple[str, ...] = ()
+    curved: bool = False
+    harmonized: bool = False
+
+    @property
+    def width(self) -> int:
+        """Its number of design columns."""
+        return len(self.levels) or 1
+
+
+def fit_curves(confounds: Sequence[Confound], design: np.ndarray) -> Curves:
+    """The curves of these subjects' (n, C) design. Without `confounds` to describe it, all its columns are straight."""
+    curved = [confound.curved for confound in confounds for _ in range(confound.width)]
+    return Curves.fit(design, curved or [False] * design.shape[1])
 
 
 @dataclass(frozen=True)
@@ -60,6 +82,10 @@ class Cohort:
     @property
     def measures(self) -> list[str]:
         return sorted({measure_of(field) for _, field in self.columns})
+
+    def confound_terms(self) -> np.ndarray:
+        """(n, terms) the design with its curves, whose knots come from these subjects."""
+        return fit_curves(self.confounds, self.design)(self.design)
 
     def columns_of(self, *measures: str) -> np.ndarray:
         return np.flatnonzero([measure_of(field) in measures for _, field in self.columns])
@@ -99,8 +125,8 @@ class Cohort:
         return cls(
             about["subjects"],
             [(cluster, field) for cluster, field in about["columns"]],
-            [Target(entry["name"], tuple(entry["classes"])) for entry in about["targets"]],
-            [Confound(entry["name"], tuple(entry["levels"])) for entry in about["confounds"]],
+            [Target(**{**entry, "classes": tuple(entry["classes"])}) for entry in about["targets"]],
+            [Confound(**{**entry, "levels": tuple(entry["levels"])}) for entry in about["confounds"]],
             arrays["x"],
             arrays["y"],
             arrays["groups"],
