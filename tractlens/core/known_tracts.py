@@ -64,11 +64,11 @@ _ASSOCIATION = (
             _CINGULUM + "ParahippocampalParietal", _CINGULUM + "Parahippocampal"),
     _paired("cingulum_cingulate", "cingulate part of the cingulum",
             "CGC, CCG, CBD, C FP, cingulum cingulate, cingulum cingulate gyrus, cingulate cingulum, dorsal cingulum, "
-            "cingulum dorsal, cingulum frontal parietal",
+            "cingulum dorsal, cingulate gyrus cingulum, cingulum frontal parietal",
             _CINGULUM + "FrontalParietal"),
     _paired("cingulum_hippocampal", "hippocampal part of the cingulum",
-            "CGH, HCC, CAB, CBV, cingulum hippocampus, cingulum hippocampal, hippocampal cingulum, cingulum angular, "
-            "ventral cingulum, cingulum ventral, cingulum temporal, parahippocampal cingulum",
+            "CGH, HCC, CHy, CAB, CBV, cingulum hippocampus, cingulum hippocampal, hippocampal cingulum, "
+            "cingulum angular, ventral cingulum, cingulum ventral, cingulum temporal, parahippocampal cingulum",
             _CINGULUM + "Parahippocampal", _CINGULUM + "ParahippocampalParietal"),
     _paired("cingulum_parahippocampal", "parahippocampal segment of the cingulum", "C PH, cingulum parahippocampal",
             _CINGULUM + "Parahippocampal"),
@@ -83,7 +83,7 @@ _ASSOCIATION = (
     _paired("frontal_aslant", "frontal aslant tract", "FAT, aslant", "Association_FrontalAslantTract{}"),
     _paired("alveus", "alveus of the hippocampus", "hippocampus alveus, alveus", "Association_HippocampusAlveus{}"),
     _paired("inferior_fronto_occipital", "inferior fronto-occipital fasciculus",
-            "IFOF, IFO, IOFF, inferior occipito-frontal, inferior frontal occipital",
+            "IFOF, IFO, IOFF, IOF, inferior occipito-frontal, inferior frontal occipital",
             "Association_InferiorFrontoOccipitalFasciculus{}"),
     _paired("inferior_longitudinal", "inferior longitudinal fasciculus", "ILF",
             "Association_InferiorLongitudinalFasciculus{}"),
@@ -122,9 +122,9 @@ _PROJECTION = (
     _paired("anterior_thalamic", "anterior thalamic radiation",
             "ATR, TR A, anterior thalamic, thalamic radiation anterior", _THALAMIC + "Anterior"),
     _paired("superior_thalamic", "superior thalamic radiation",
-            "TR S, superior thalamic, thalamic radiation superior", _THALAMIC + "Superior"),
+            "TR S, thalamic radiation superior", _THALAMIC + "Superior"),
     _paired("posterior_thalamic", "posterior thalamic radiation",
-            "PTR, TR P, posterior thalamic, thalamic radiation posterior, "
+            "PTR, TR P, thalamic radiation posterior, "
             "posterior thalamic radiation include optic radiation", _THALAMIC + "Posterior"),
     _paired("optic_radiation", "optic radiation", "OR, OR ML", "ProjectionBasalGanglia_OpticRadiation{}"),
     _paired("acoustic_radiation", "acoustic radiation", "AR, auditory radiation",
@@ -157,9 +157,10 @@ _PROJECTION = (
             "ProjectionBasalGanglia_Fornix{}"),
     _paired("ansa_lenticularis", "ansa lenticularis", "", "ProjectionBasalGanglia_AnsaLenticularis{}"),
     _paired("ansa_subthalamica", "ansa subthalamica", "", "ProjectionBasalGanglia_AnsaSubthalamica{}"),
-    _paired("lenticular_fasciculus", "lenticular fasciculus", "fasciculus lenticularis",
+    # In English these two would be the names of nuclei, once "fasciculus" is passed over.
+    _paired("lenticular_fasciculus", "fasciculus lenticularis", "",
             "ProjectionBasalGanglia_FasciculusLenticularis{}"),
-    _paired("subthalamic_fasciculus", "subthalamic fasciculus", "fasciculus subthalamicus",
+    _paired("subthalamic_fasciculus", "fasciculus subthalamicus", "",
             "ProjectionBasalGanglia_FasciculusSubthalamicus{}"),
     _paired("medial_forebrain", "medial forebrain bundle", "MFB", "ProjectionBrainstem_MedialForebrainBundle{}"),
 )
@@ -206,7 +207,7 @@ _COMMISSURES = (
     _midline("forceps_minor", "forceps minor",
              "CC forceps minor, Fminor, Fmin, FMI, anterior forceps, CC minor", _CALLOSUM + "ForcepsMinor"),
     _midline("forceps_major", "forceps major",
-             "CC forceps major, Fmajor, Fmaj, FMA, posterior forceps, CC major", _CALLOSUM + "ForcepsMajor"),
+             "CC forceps major, Fmajor, Fmaj, FMA, FMJ, posterior forceps, CC major", _CALLOSUM + "ForcepsMajor"),
     # The fibers of the genu are the forceps minor, and those of the splenium the forceps major. CC 1 to CC 7 are
     # Witelson's parts, from front to back, as TractSeg and the ORG atlas number them.
     _midline("callosum_genu", "genu of the corpus callosum", "GCC, genu, CC genu, CC 2", _CALLOSUM + "ForcepsMinor"),

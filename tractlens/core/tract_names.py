@@ -31,10 +31,11 @@ _SIDE_OF_WORD = {
 }
 _FILE_ENDING = re.compile(r"\.(trk|tck|trx|vtk|vtp|tt|nii|mat|pdb)(\.gz)?$", re.I)
 _HEMISPHERE_FOLDER = re.compile(r"(left|right)_hemisphere$")
+_HEMISPHERE_FIRST = re.compile(r"^(left|right) hemisphere (.+)")
 # BIDS pairs that say nothing of the tract, and the keys of those that do.
 _BIDS_PAIR = re.compile(
     r"(?<![a-z0-9])(?:(?:sub|ses|run|acq|dir|space|coordsys|model|trkmethod|recogmethod)-[a-z0-9]+"
-    r"|(?:desc|label|track)-)",
+    r"|(?:desc|label|bundle|tract|track)-)",
     re.I,
 )
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W_]")
@@ -42,15 +43,16 @@ _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W_]")
 _PREFIX = re.compile(
     r"((mni|icbm|hcp)( \d+)?|jhu|iit|org|enigma|atlas|afq|tractseg|tracula|xtract|(sub|subj|subject) \d+|t|commissural"
     r"|association|projection( basal ganglia| brainstem)?|commissure|cerebellum|cranial nerve"
-    r"|mean|avg|average|dti|fa|md|rd|ad) "
+    r"|dwi|prob|det|weighted|mean|avg|average|dti|fa|md|rd|ad|in( tract)?) "
 )
-# TRACULA's endings, stages of processing, and measures.
+# TRACULA's endings, stages of processing, and measures; last, or before the side.
 _SUFFIX = re.compile(
     r" (as|pp|avg \d+ (mni|syn|cvs|fsl) (bbr|flt)|mni( \d+)?|clean|cleaned|final|recognized|tractography|dwi"
-    r"|mean|avg|average|fa|md|rd|ad)$"
+    r"|on fa skeleton|mean|avg|average|fa|md|rd|ad)(?=( (left|right|l|r))?$)"
 )
 # The JHU atlas's remarks, such as "(could be a part of anterior internal capsule)".
 _REMARK = re.compile(r"\((include|could be|can ?not be|a part of)[^)]*\)", re.I)
+_SLF_PART = re.compile(r"(?<![a-z])([tp])(slf)", re.I)  # tSLF is SLFt, and not whitematteranalysis's T_SLF
 _SMALL_WORDS = {"of", "the", "part", "hemisphere", "hemi", "side", "bilateral", "both"}
 _PLURALS = {"fasciculi", "fascicles", "bundles", "tracts", "pathways", "fibers", "fibres", "streamlines"}
 _GENERIC_WORDS = re.compile(r"fasciculus|fascicle|bundle|tract|pathway")  # also inside a name without separators
@@ -110,7 +112,7 @@ def identify_all(names: Sequence[str], tool: str | None = None) -> dict[str, Tra
     """The tract of each name of one table or folder.
 
     Together the names can tell which tool wrote them, and so what pyAFQ's `FA` or TractSeg's `CA` means. `tool`, a
-    key of `TOOLS`, overrules that judgement.
+    key of `TOOLS`, overrules that judgement. They can also show that a name does not mean what it would alone.
     """
     tools = _tools_of(names, tool)
     tracts = {}
@@ -118,7 +120,10 @@ def identify_all(names: Sequence[str], tool: str | None = None) -> dict[str, Tra
         meanings = {_meaning_in_table(name, candidate) for candidate in tools}
         agreed = meanings.pop() if len(meanings) == 1 else None
         tracts[name] = agreed or identify(name)
-    return tracts
+    doubted = _numbered_nodes(tracts)
+    if len(tools) == 1:
+        doubted += _mislabelled(names, tools[0])
+    return tracts | dict.fromkeys(doubted)
 
 
 def first_node_ends(names: Sequence[str], tool: str | None = None) -> dict[str, NodeOrder | None]:
@@ -130,15 +135,17 @@ def first_node_ends(names: Sequence[str], tool: str | None = None) -> dict[str, 
     tools = _tools_of(names, tool)
     if len(tools) != 1:
         return dict.fromkeys(names)
-    writer = TOOLS[tools[0]]
     ends = _first_ends(tools[0])
-    orders: dict[str, NodeOrder | None] = {}
-    for name, tract in identify_all(names, tools[0]).items():
-        # A name that the tool does not write was added by the user, in a direction of their choice.
-        applies = tool is not None or _spelling(name, tools[0]) is not None
-        end = ends.get((tract.key, tract.side)) if tract and applies else None
-        orders[name] = NodeOrder(end, writer.label, writer.may_be_clipped) if end else None
-    return orders
+    tracts = identify_all(names, tools[0])
+    known = {name: tract for name, tract in tracts.items() if tract and tract.whole and (tract.key, tract.side) in ends}
+    if tool is None and not all(_spelling(name, tools[0]) for name in known):
+        return dict.fromkeys(names)  # the tool would have spelled one of them otherwise
+    writer = TOOLS[tools[0]]
+    orders = {
+        name: NodeOrder(ends[tract.key, tract.side], writer.label, writer.may_be_clipped)
+        for name, tract in known.items()
+    }
+    return {name: orders.get(name) for name in names}
 
 
 # Reading one name
@@ -157,7 +164,9 @@ def _readings(name: str) -> Iterator[Words]:
         hemisphere = _HEMISPHERE_FOLDER.search(folders[-1]) if folders else None
         if hemisphere:
             name = f"{hemisphere[0]}.{name}"
+    name = _SLF_PART.sub(r"\2 \1", name)
     text = " ".join(_words(_REMARK.sub(" ", _BIDS_PAIR.sub(" ", name))))
+    text = _HEMISPHERE_FIRST.sub(r"\2 \1", text)  # it may stand before another prefix
     while True:
         shortened = text
         yield tuple(shortened.split())
@@ -303,7 +312,10 @@ def _tools_of(names: Sequence[str], given: str | None) -> list[str]:
     if given is not None:
         if given.lower() not in TOOLS:
             raise InputError(given, "this is not a tool whose tract names are known", suggestion(given, TOOLS))
-        return [given.lower()]
+        # One tool's releases may differ in their names and in their order of nodes.
+        releases = [tool for tool in TOOLS if TOOLS[tool].label == TOOLS[given.lower()].label]
+        releases.sort(key=lambda tool: tool != given.lower())
+        return [max(releases, key=lambda tool: sum(1 for name in names if _spelling(name, tool)))]
     readings = [[_letters(words) for words in _readings(name)] for name in set(names)]
     counts = {}
     for tool in TOOLS:
@@ -313,6 +325,27 @@ def _tools_of(names: Sequence[str], given: str | None) -> list[str]:
         if len(tracts) >= LEAST_SHARE * len(readings) and len(set(tracts)) >= LEAST_TRACTS:
             counts[tool] = len(tracts)
     return [tool for tool, count in counts.items() if count == max(counts.values())]
+
+
+def _numbered_nodes(tracts: dict[str, Tract | None]) -> list[str]:
+    """The names such as SLF_2 that count nodes, not a tract's parts, for their series goes on to SLF_4 or beyond."""
+    series: dict[Words, list[str]] = {}
+    for name in tracts:
+        words = _words(name)
+        if words and words[-1].isdigit() and "cluster" not in words:
+            series.setdefault(words[:-1], []).append(name)
+    return [name for members in series.values() if not all(tracts[name] for name in members) for name in members]
+
+
+def _mislabelled(names: Sequence[str], tool: str) -> list[str]:
+    writer = TOOLS[tool]
+    if not writer.mislabelled:
+        return []
+    spellings = {name: _spelling(name, tool) for name in names}
+    spelt = {name: spelling.tract for name, spelling in spellings.items() if spelling}
+    if writer.unless in spelt.values() or not set(writer.mislabelled) <= set(spelt.values()):
+        return []
+    return [name for name, tract in spelt.items() if tract in writer.mislabelled]
 
 
 @cache

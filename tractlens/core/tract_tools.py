@@ -22,6 +22,8 @@ class Tool:
     in_table: the keys of those that are safe only in a table that is known to be this tool's.
     starts: for each end, the tracts whose node 0 lies there: both sides, or one side if written in full.
     may_be_clipped: whether its profiles, by default, cover only the part between a tract's two waypoints.
+    mislabelled, unless: tracts that some releases misname. A table that has them all is doubted, unless it has the
+        tract `unless`, which those releases lack.
     """
 
     label: str
@@ -32,6 +34,8 @@ class Tool:
     in_table: dict[str, str] = field(default_factory=dict)
     starts: dict[str, str] = field(default_factory=dict)
     may_be_clipped: bool = False
+    mislabelled: tuple[str, ...] = ()
+    unless: str = ""
 
 
 # Source: yeatmanlab/AFQ at 2df10b9. AFQ_SegmentFiberGroups.m calls AFQ_ReorientFibers.m, which turns each fiber to pass
@@ -47,16 +51,16 @@ _AFQ = Tool(
     "CC_Motor, CC_Sup_Frontal, CC_Ant_Frontal, CC_Orb_Frontal, CC_Temporal",
     own={"Thalamic Radiation": "anterior_thalamic"},
     starts={
-        "inferior": "Corticospinal, Uncinate",
+        "inferior": "Corticospinal",
         "anterior": "Thalamic Radiation, SLF, Arcuate",
-        "posterior": "Cingulum Cingulate, Cingulum Hippocampus, IFOF, ILF",
+        "posterior": "Cingulum Cingulate, Cingulum Hippocampus, IFOF, ILF, Uncinate",
         "left": "Callosum Forceps Minor, CC_Occipital, CC_Post_Parietal, CC_Sup_Parietal, CC_Motor, CC_Sup_Frontal, "
         "CC_Ant_Frontal, CC_Orb_Frontal, CC_Temporal",
     },
     may_be_clipped=True,
 )
 
-# Source: tractometry/pyAFQ, AFQ/api/bundle_dict.py from 1.3.2 to 3.3, and AFQ/recognition/criteria.py: a streamline
+# Source: tractometry/pyAFQ, AFQ/api/bundle_dict.py from 1.3 to 3.3, and AFQ/recognition/criteria.py: a streamline
 # runs from its bundle's `start` to its `end`, or else through the `include` waypoints in their order. The waypoints
 # are AFQ's, but five tracts run the other way.
 _PYAFQ = Tool(
@@ -70,17 +74,17 @@ _PYAFQ = Tool(
     "Callosum Orbital, Callosum Posterior Parietal, Callosum Superior Frontal, Callosum Superior Parietal, "
     "Callosum Temporal",
     starts={
-        "superior": "Corticospinal, Uncinate",
+        "superior": "Corticospinal",
         "anterior": "Anterior Thalamic, Cingulum Cingulate, Inferior Fronto-occipital, Inferior Longitudinal, "
         "Superior Longitudinal, Arcuate, Optic Radiation, Superior Longitudinal I, Superior Longitudinal II, "
-        "Superior Longitudinal III",
+        "Superior Longitudinal III, Uncinate",
         "right": "Callosum Anterior Frontal, Callosum Motor, Callosum Occipital, Callosum Orbital, "
         "Callosum Posterior Parietal, Callosum Superior Frontal, Callosum Superior Parietal, Callosum Temporal",
     },
 )
 
-# Source: the same files, and AFQ/segmentation.py at 0.7.1 and 0.12.2. Only the tracts that run the same way in all
-# releases with these names have an entry.
+# Source: AFQ/api/bundle_dict.py at 0.12.2 and 1.2, and AFQ/segmentation.py at 0.7.1. Up to 1.2 the names were these,
+# and the tracts ran as in AFQ.
 _PYAFQ_ABBREVIATED = Tool(
     label="pyAFQ",
     patterns=("{}_L", "{}_R"),
@@ -98,12 +102,18 @@ _PYAFQ_ABBREVIATED = Tool(
         "SupParietal": "callosum_superior_parietal",
         "Temporal": "callosum_temporal",
     },
-    starts={"anterior": "ATR, SLF, ARC"},
+    starts={
+        "inferior": "CST",
+        "anterior": "ATR, SLF, ARC",
+        "posterior": "CGC, HCC, IFO, ILF, UNC",
+        "left": "AntFrontal, Motor, Occipital, Orbital, PostParietal, SupFrontal, SupParietal, Temporal",
+    },
 )
 
 # Source: MIC-DKFZ/TractSeg. tractseg/libs/tractometry.py turns each streamline to start in the bundle's beginning
 # region (`_b`). The ends are where those regions lie, relative to the ending regions, in its
 # tests/reference_files/endings_segmentations. Many differ between the sides. The fornix's regions overlap too much.
+# The MCP has no entry, because it runs from left to right and the reference's streamlines from the pons backwards.
 _TRACTSEG = Tool(
     label="TractSeg",
     patterns=("{}_left", "{}_right"),
@@ -113,7 +123,7 @@ _TRACTSEG = Tool(
     own={"MLF": "middle_longitudinal", "STR": "superior_thalamic"},
     in_table={"CA": "anterior_commissure"},
     starts={
-        "left": "CC_1, CC_2, CC_3, CC_7, MCP",
+        "left": "CC_1, CC_2, CC_3, CC_7",
         "right": "CA, CC, CC_4, CC_5, CC_6",
         "anterior": "AF_right, ATR, CG, IFO, ILF, MLF_left, SLF_I, SLF_II_right, UF_left, ST_FO, ST_OCC_left, "
         "T_PREF_right",
@@ -191,7 +201,9 @@ _XTRACT = Tool(
     in_table={"cbt": "cingulum_hippocampal", "fa": "frontal_aslant", "str": "superior_thalamic"},
 )
 
-# ENIGMA's tables hold each paired region three times: left, right and both.
+# ENIGMA's tables hold each paired region three times: left, right and both. In its look-up table (ENIGMA-git/
+# ENIGMA-DTI-TBSS-Protocol at 2dc6348), IFO names labels at (±34, 0, -16) mm, in the uncinate fasciculus, and UNC labels
+# at (±29, -46, 14) mm, in the tapetum.
 _JHU_PAIRED = (
     "ACR, ALIC, CGC, CGH, CP, CR, CST, EC, FX/ST, IC, ICP, IFO, ML, PCR, PLIC, PTR, RLIC, SCP, SCR, SFO, SLF, SS, TAP, "
     "UNC"
@@ -208,6 +220,15 @@ _JHU = Tool(
         "IC": "internal_capsule",
         "SS": "sagittal_stratum",
     },
+    mislabelled=("IFO", "UNC"),
+    unless="TAP",
+)
+
+_JHU_TRACTS = Tool(
+    label="JHU tractography atlas",
+    patterns=("{}_L", "{}_R"),
+    paired="ATR, CGC, CGH, CST, IFO, ILF, SLF, SLFt, UNC",
+    midline="FMA, FMI, Fmaj, Fmin",
 )
 
 TOOLS = {
@@ -220,4 +241,5 @@ TOOLS = {
     "recobundles": _RECOBUNDLES,
     "xtract": _XTRACT,
     "jhu": _JHU,
+    "jhu-tracts": _JHU_TRACTS,
 }

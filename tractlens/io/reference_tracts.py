@@ -8,9 +8,11 @@ import numpy as np
 
 from tractlens.core.streamlines import Streamlines
 from tractlens.io import downloads
-from tractlens.io.tracts import read_tracts, tract_ending, tract_stem
-from tractlens.jobs.errors import InputError
+from tractlens.io.limits import refusing_damage
+from tractlens.io.tracts import read_tracts, tract_ending, tract_stem, without_gaps
+from tractlens.jobs.errors import InputError, MissingPackage
 from tractlens.jobs.events import Note
+from tractlens.jobs.files import require_file
 
 _COMMIT = "bf5afab9b2405f076b1acdf4706c9688525eb713"
 _TRACT_FILE = "ICBM152_adult.tt.gz"
@@ -47,24 +49,45 @@ def read_named_bundles(path: Path, note: Note) -> dict[str, Streamlines]:
 
     A file that names no bundles is one bundle, named after the file.
     """
-    streamlines = read_tracts(path, note)
-    array = next((name for name in ("cluster", "group") if name in streamlines.names), None)
-    if array is None:
-        if tract_ending(path) == ".tt.gz" and len(np.unique(streamlines.line_data.get("cluster", []))) > 1:
+    if tract_ending(path) == ".trx":
+        streamlines, members = _trx_groups(path)
+    else:
+        streamlines = read_tracts(path, note)
+        members = _named_clusters(path, streamlines)
+    if not members:
+        return {tract_stem(path): without_gaps(streamlines, path, note)}
+    unnamed = len(streamlines) - len(np.unique(np.concatenate(list(members.values()))))
+    if unnamed:
+        note(f"{unnamed} of its streamlines belong to no named bundle and were left out")
+    with refusing_damage(path):
+        return {
+            name: without_gaps(streamlines.select(lines), path, note) for name, lines in members.items() if len(lines)
+        }
+
+
+def _trx_groups(path: Path) -> tuple[Streamlines, dict[str, np.ndarray]]:
+    require_file(path)
+    try:
+        from tractlens.io.trx_tracts import read_trx_groups
+    except ModuleNotFoundError as error:
+        raise MissingPackage.for_file(path, error.name) from None
+    with refusing_damage(path):
+        return read_trx_groups(path)
+
+
+def _named_clusters(path: Path, streamlines: Streamlines) -> dict[str, np.ndarray]:
+    """The indices of each named cluster's streamlines. Clusters of one name are joined."""
+    numbers = np.ravel(streamlines.line_data.get("cluster", []))
+    if "cluster" not in streamlines.names:
+        if tract_ending(path) == ".tt.gz" and len(np.unique(numbers)) > 1:
             raise InputError(
                 path,
                 "it holds several bundles, but their names are not beside it",
                 f"Put {path.name}.txt, with a name on each line, in the same folder.",
             )
-        return {tract_stem(path): streamlines}
-
-    numbers = np.ravel(streamlines.line_data[array])
-    members: dict[str, np.ndarray] = {}
-    for number, name in enumerate(streamlines.names[array]):
+        return {}
+    numbers_of: dict[str, list[int]] = {}
+    for number, name in enumerate(streamlines.names["cluster"]):
         if name:
-            members[name] = (numbers == number) | members.get(name, False)
-    bundles = {name: streamlines.select(chosen) for name, chosen in members.items() if chosen.any()}
-    unnamed = len(streamlines) - sum(len(bundle) for bundle in bundles.values())
-    if unnamed:
-        note(f"{unnamed} of its streamlines belong to no named bundle and were left out")
-    return bundles
+            numbers_of.setdefault(name, []).append(number)
+    return {name: np.flatnonzero(np.isin(numbers, chosen)) for name, chosen in numbers_of.items()}

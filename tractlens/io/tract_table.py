@@ -35,7 +35,8 @@ def read_tract_table(path: Path, note: Note) -> dict[str, TractOverride]:
             raise InputError(
                 path,
                 f"it has no column '{name}', only {listing(table.columns)}",
-                "Give it the columns cluster, tract and, optionally, first_node.",
+                "Give it the columns cluster, tract and, optionally, first_node. If semicolons between tracts were "
+                "taken for the separator, give each tract a row of its own.",
             )
     if unused and found["first_node"] is None:
         note(f"{path} has no column first_node, and these columns were not used: {listing(unused)}.")

@@ -17,8 +17,8 @@ from tractlens.io.trackvis import from_sequences
 from tractlens.jobs.events import Note
 
 
-def read_trx(path: Path, note: Note) -> Streamlines:
-    """Read a TRX archive. Groups that share no streamline become the line array `group`."""
+def read_trx_groups(path: Path) -> tuple[Streamlines, dict[str, np.ndarray]]:
+    """A TRX archive's streamlines, and the indices of each group's. Groups may overlap."""
     check_zip(path)
     with zipfile.ZipFile(path) as archive:
         if member := archive.testzip():
@@ -33,6 +33,12 @@ def read_trx(path: Path, note: Note) -> Streamlines:
             groups = {name: np.array(members, np.int64).ravel() for name, members in sorted(trx.groups.items())}
         finally:
             trx.close()
+    return streamlines, groups
+
+
+def read_trx(path: Path, note: Note) -> Streamlines:
+    """Read a TRX archive. Groups that share no streamline become the line array `group`."""
+    streamlines, groups = read_trx_groups(path)
     if not groups:
         return streamlines
     group = np.full(len(streamlines), np.nan)
