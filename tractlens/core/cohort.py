@@ -59,7 +59,8 @@ def fit_curves(confounds: Sequence[Confound], design: np.ndarray) -> Curves:
 @dataclass(frozen=True)
 class Cohort:
     """x: (n, p) float32 features, NaN where missing. y: (n, T) scores or 0/1, NaN where missing.
-    groups: (n,) the same number for subjects who are not independent. design: (n, C) confounds."""
+    groups: (n,) the same number for subjects who are not independent. design: (n, C) confounds.
+    doubt: whole sentences on why rows in different groups may not be independent, which withholds every verdict."""
 
     subjects: list[str]
     columns: list[Column]
@@ -69,6 +70,7 @@ class Cohort:
     y: np.ndarray
     groups: np.ndarray
     design: np.ndarray
+    doubt: str = ""
 
     def __post_init__(self) -> None:
         for name in ("y", "design"):  # whole numbers would truncate whatever is computed into their like
@@ -117,6 +119,7 @@ class Cohort:
             "columns": self.columns,
             "targets": [asdict(t) for t in self.targets],
             "confounds": [asdict(confound) for confound in self.confounds],
+            "doubt": self.doubt,
         }
         return about, {"x": self.x, "y": self.y, "groups": self.groups, "design": self.design}
 
@@ -131,6 +134,7 @@ class Cohort:
             arrays["y"],
             arrays["groups"],
             arrays["design"],
+            about.get("doubt", ""),
         )
 
 
