@@ -1,3 +1,6 @@
+import json
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -105,6 +108,22 @@ def test_a_search_takes_the_trial_with_the_lowest_validation_loss(rng, name):
     chosen = fit_model(cohort_of(x, x[:, 0]), Plan(name, epochs=2, trials=3), 0, Recorder()).chosen
     assert len({loss for loss, _ in trials}) == 3
     assert chosen == min(trials, key=lambda trial: trial[0])[1]
+
+
+@pytest.mark.parametrize("name", ["mlp", "sfformer"])
+def test_the_settings_that_a_search_chose_give_its_network_again_without_a_search(rng, name):
+    class NoSearch(Monitor):
+        def remembered(self, key, compute):
+            pytest.fail(f"{key} was tried")
+
+    x = rng.standard_normal((40, 4))
+    columns = [(cluster, field) for cluster in "ab" for field in ("FA1.Mean", "shape.curl")]
+    cohort = cohort_of(x, x[:, 0], columns=columns)
+    plan = Plan(name, epochs=2, trials=2)
+    searched = fit_model(cohort, plan, 0)
+    again = fit_model(cohort, replace(plan, settings=json.loads(json.dumps(searched.chosen))), 0, NoSearch())
+    assert again.chosen == searched.chosen
+    np.testing.assert_array_equal(again.predict(cohort.x, cohort.design), searched.predict(cohort.x, cohort.design))
 
 
 @pytest.mark.skipif(torch.cuda.is_available(), reason="needs a machine on which CUDA fails")

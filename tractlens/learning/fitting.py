@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,7 +16,7 @@ from tractlens.jobs.errors import InputError, TractLensError
 from tractlens.learning.model import Model
 from tractlens.learning.recipes import CLOSED_FORM, RECIPES, TOKEN_MODELS, Recipe
 from tractlens.learning.scaling import Scaler, residuals
-from tractlens.learning.search import Settings, best_settings, with_settings
+from tractlens.learning.search import Settings, best_settings, searchable, with_settings
 from tractlens.learning.splits import assign_folds
 from tractlens.learning.stack import Views, fit_stack
 
@@ -25,7 +25,11 @@ _LIMIT = 6.0  # standard deviations; a feature that hardly varies in training mu
 
 @dataclass(frozen=True)
 class Plan:
-    """What to fit. `measure` narrows the features to one measure; for sfformer it is the primary one."""
+    """What to fit. `measure` narrows the features to one measure; for sfformer it is the primary one.
+
+    `settings` is what an earlier fit of this network chose: its `Model.chosen`, as summary.json lists it for each fold.
+    The network takes those values and searches for nothing. Models that are not networks ignore it.
+    """
 
     model: str
     preset: str = "default"
@@ -35,12 +39,14 @@ class Plan:
     trials: int | None = None
     device: str = "cpu"
     threads: int = 1
+    settings: Mapping[str, Any] | None = None
 
     def recipe(self) -> Recipe:
         recipe = RECIPES[self.model, self.preset]
+        trials = recipe.trials if self.trials is None else self.trials
         return replace(
             recipe,
-            trials=recipe.trials if self.trials is None else self.trials,
+            trials=trials if self.settings is None else 0,
             schedule=replace(recipe.schedule, epochs=self.epochs or recipe.schedule.epochs),
         )
 
@@ -116,7 +122,7 @@ def _fit(whole: Cohort, plan: Plan, seed: int, monitor: Monitor, final: bool) ->
             lambda: fit_network(plan.model, with_settings(recipe, settings), task, lambda *_: None)[1],
         )
 
-    settings = best_settings(recipe, loss_of, seed)
+    settings = best_settings(recipe, loss_of, seed) or searchable(plan.settings or {})
     network, loss = fit_network(
         plan.model, with_settings(recipe, settings), task, monitor.epoch if final else lambda *_: None
     )
@@ -145,6 +151,7 @@ def _with_pair(cohort: Cohort, plan: Plan, seed: int, monitor: Monitor) -> Plan:
             measure=measure,
             helper=None if paper else beside,
             trials=0,
+            settings=None,
         )
         monitor.check()
         return monitor.remembered(
@@ -163,6 +170,9 @@ def _with_pair(cohort: Cohort, plan: Plan, seed: int, monitor: Monitor) -> Plan:
 
 def fit_model(training: Cohort, plan: Plan, seed: int, monitor: Monitor | None = None) -> Model:
     monitor = monitor or Monitor()
+    if plan.model == "sfformer" and plan.settings:
+        primary = plan.measure or plan.settings.get("primary")
+        plan = replace(plan, measure=primary, helper=plan.helper or plan.settings.get("helper"))
     if plan.model == "sfformer" and not (plan.measure and plan.helper):
         plan = _with_pair(training, plan, seed, monitor)
     return _fit(training, plan, seed, monitor, True)[0]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from itertools import product
 from typing import Any
@@ -16,6 +16,12 @@ GRID = [
     {"rate": rate, "batch": batch, "dropout": dropout}
     for rate, batch, dropout in product((1e-3, 1e-4, 1e-5), (1, 5, 10, 20), (0.0, 0.1, 0.5, 0.9))
 ]
+_SEARCHED = ("rate", "batch", "decay", "blocks", "width", "dropout", "attention_dropout", "residual_dropout")
+
+
+def searchable(chosen: Mapping[str, Any]) -> Settings:
+    """Of all that a fit chose, the settings that a search varies."""
+    return {name: value for name, value in chosen.items() if name in _SEARCHED}
 
 
 def with_settings(recipe: Recipe, settings: Settings) -> Recipe:
