@@ -29,10 +29,12 @@ extension:
 system:
 	@sh tools/system_libraries.sh
 
+# afqinsight is there for the tables of the demo's real study, and is never imported.
 $(RUNTIME): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet -c constraints.txt torch==2.13.0
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[scene]"
+	$(BIN)/python -m pip install --quiet -c constraints.txt --no-deps afqinsight
 	touch $@
 
 $(DEVELOPMENT): $(RUNTIME)

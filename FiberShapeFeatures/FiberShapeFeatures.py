@@ -11,7 +11,7 @@ from tractlens.gui.modules.shape import ShapeLogic, ShapePanel
 
 
 class FiberShapeFeatures(Module):
-    """Measure the diffusion and shape of fiber clusters, and predict scores from them."""
+    """Measure fiber clusters, compare groups, predict scores, and see on the brain where a finding lies."""
 
     title, paper = "Fiber Shape Features", "sfformer"
 

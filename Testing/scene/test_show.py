@@ -128,4 +128,4 @@ def test_opening_a_run_needs_only_what_slicer_ships(study, subject, tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", code, *map(str, (run.path for run in runs))], capture_output=True, text=True
     )
-    assert done.stdout.split() == ["1", "3", "2"], done.stderr
+    assert done.stdout.split() == ["1", "5", "2"], done.stderr

@@ -11,6 +11,7 @@ from importlib import metadata
 from pathlib import Path
 
 from tractlens.gui import shell
+from tractlens.io.reference_tracts import HOW_TO_GET
 from tractlens.jobs.base import Job
 from tractlens.jobs.errors import TractLensError
 
@@ -46,18 +47,37 @@ def _version(name: str) -> str | None:
         return None
 
 
-def ensure(job: Job) -> None:
-    if sys.platform == "darwin" and platform.machine() == "x86_64":
-        raise TractLensError(f"The packages that jobs need do not exist for Slicer's Python on this Mac: {_OTHER}.")
+def _install(requirements: list[str]) -> None:
     with tempfile.TemporaryDirectory(prefix="tractlens-") as folder:
         constraints = Path(folder, "constraints.txt")
         constraints.write_text("".join(f"{name}=={found}\n" for name in SLICERS_OWN if (found := _version(name))))
-        try:
-            shell.pip_ensure(REQUIREMENTS, constraints)
-        except (RuntimeError, subprocess.CalledProcessError) as error:
-            raise TractLensError(
-                f"The Python packages that jobs need were not installed ({error}). Try again, or {_OTHER}."
-            ) from error
+        shell.pip_ensure(requirements, constraints)
+
+
+def ensure_downloader() -> None:
+    try:
+        _install([requirement for requirement in REQUIREMENTS if requirement.startswith("pooch")])
+    except (RuntimeError, subprocess.CalledProcessError) as error:
+        raise TractLensError(f"The downloader, pooch, was not installed ({error}). {HOW_TO_GET}") from error
+
+
+def install_data(requirement: str) -> None:
+    """Install a package for its data alone. Call this only with the user's consent."""
+    try:
+        shell.pip_install_alone(requirement)
+    except subprocess.CalledProcessError as error:
+        raise TractLensError(f"{requirement} was not installed ({error}). Check the network, and try again.") from error
+
+
+def ensure(job: Job) -> None:
+    if sys.platform == "darwin" and platform.machine() == "x86_64":
+        raise TractLensError(f"The packages that jobs need do not exist for Slicer's Python on this Mac: {_OTHER}.")
+    try:
+        _install(REQUIREMENTS)
+    except (RuntimeError, subprocess.CalledProcessError) as error:
+        raise TractLensError(
+            f"The Python packages that jobs need were not installed ({error}). Try again, or {_OTHER}."
+        ) from error
     if job.needs_torch and not _version("torch"):
         try:
             shell.install_torch(TORCH)

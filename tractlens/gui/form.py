@@ -33,7 +33,8 @@ def _field(entry: Option, changed: Changed, picked: bool) -> Field:
         return PathField(changed, entry.picks, entry.title, names, "Empty: a new one" * (entry.name == "out"))
     default = None if entry.required else entry.default
     if (entry.choices or picked) and entry.many:
-        return Checklist(changed, entry.choices, default or (), "Choose a table first." * picked)
+        hint = "Tick a target with two values first." if entry.name == "positive" else "Choose a table first."
+        return Checklist(changed, entry.choices, default or (), hint if picked else "")
     if entry.choices or picked:
         return Choice(changed, entry.choices, default)
     hint = (

@@ -11,8 +11,9 @@ from typing import Any
 
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleLogic
 
-from tractlens.gui import shell
+from tractlens.gui import dependencies, shell
 from tractlens.gui.task import Task
+from tractlens.io.reference_tracts import download_reference_tracts
 from tractlens.io.volumes import read_scalar_volume
 from tractlens.jobs.base import Job
 from tractlens.jobs.events import Listener
@@ -21,8 +22,10 @@ from tractlens.scene.export import bundles_of, export, is_node
 from tractlens.scene.nodes import Folder, nodes_of
 from tractlens.scene.opening import open_result
 from tractlens.scene.result import Request, Result
+from tractlens.scene.study_results import StudyResult
 from tractlens.scene.tract_results import TractResult
 
+_VIEW_SETTINGS = ("t1", "tracts", "subject", "tract_names", "profiles_from")
 _SOURCE = "TractLens.Source"  # attribute of an image that was loaded here: which file, in which state
 
 
@@ -52,7 +55,7 @@ def with_files(value: Any, to_file: Callable[[list[Any]], Path]) -> Any:
 
 def covering(result: Result, *inputs: Any) -> Result:
     """Hide the tract nodes among `inputs` if the result has drawn its coloured copy of them."""
-    if isinstance(result, TractResult) and result.view:
+    if isinstance(result, TractResult | StudyResult) and result.view:
         for node in (node for value in inputs for node in _nodes_in(value) if node.IsA("vtkMRMLModelNode")):
             node.SetDisplayVisibility(False)
     return result
@@ -100,22 +103,43 @@ class Logic(ScriptedLoadableModuleLogic):
             raise TypeError(f"{job_type.command} takes {len(positional)} positional argument(s)")
         settings |= zip(positional, arguments, strict=False)
         own = {entry.name for entry in options}
-        view = {
-            name: settings.pop(name) for name in ("t1", "tracts", "subject") if name in settings and name not in own
-        }
+        view = {name: settings.pop(name) for name in _VIEW_SETTINGS if name in settings and name not in own}
         job = self.job(job_type, settings, view.pop("subject", None) or "scene")
         view.setdefault("t1", settings.get("t1"))
         return Task(job, lambda run: covering(self.open(run, **view), *settings.values()), self.listener)
 
     def open(
-        self, run: str | os.PathLike[str], t1: Any = None, tracts: Any = None, subject: str | None = None
+        self,
+        run: str | os.PathLike[str],
+        t1: Any = None,
+        tracts: Any = None,
+        subject: str | None = None,
+        *,
+        tract_names: Any = None,
+        profiles_from: str | None = None,
     ) -> Result:
-        """Add a finished run to the scene. `t1` is a volume node or a path; `tracts` are nodes, a folder or a file."""
+        """Add a finished run to the scene. `t1` is a volume node or a path; `tracts` are nodes, a folder or a file.
+
+        For a train or compare run, `tract_names` (a table node or a path) and `profiles_from` are those of `show`.
+        """
         source = bundles_of(nodes, self._warn) if (nodes := _nodes_in(tracts)) else Path(tracts) if tracts else None
         image = self.image(t1)
-        result = open_result(shell.scene(), run, Request(source, subject, listener=self.listener))
+        table = with_files(tract_names, lambda nodes: export(nodes, shell.home() / "inputs", "", self._warn))
+        request = Request(
+            source,
+            subject,
+            listener=self.listener,
+            tract_names=Path(table) if table else None,
+            profiles_from=profiles_from or None,
+        )
+        result = open_result(shell.scene(), run, request)
         result.frame(image)
         return covering(result, tracts)
+
+    def download_reference_tracts(self) -> Path:
+        """Fetch the HCP1065 reference tracts (3 MB), on which train and compare runs are drawn from then on."""
+        dependencies.ensure_downloader()
+        return download_reference_tracts()
 
     def image(self, source: Any) -> Any:
         """A volume node for a node, a path or None. A file is loaded once, and placed as in the computation."""

@@ -9,20 +9,24 @@ from typing import Any, ClassVar
 import qt
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleWidget
 
+from tractlens.core.tract_names import TOOLS
 from tractlens.gui import saved, shell
-from tractlens.gui.fields import Field, Text
+from tractlens.gui.fields import Choice, Field, Text
 from tractlens.gui.logic import Logic, covering
 from tractlens.gui.monitor import Monitor
+from tractlens.gui.offer import Offer
 from tractlens.gui.path_fields import PathField, TractsField
 from tractlens.gui.result_view import ResultView
 from tractlens.gui.step import Step, StepPlan
 from tractlens.gui.task import Task
 from tractlens.gui.widgets import AMBER, GREEN, RED, Section, box, button, form_box, label, on, say
-from tractlens.jobs.errors import Cancelled, TractLensError
+from tractlens.io.reference_tracts import CREDIT, LICENCE, find_reference_tracts
+from tractlens.jobs.errors import Cancelled, InputError, TractLensError
 from tractlens.jobs.run import Run, open_run
 from tractlens.jobs.viewing import Demo
 from tractlens.scene.opening import takes_tracts
 from tractlens.scene.result import Result
+from tractlens.scene.study_results import StudyResult
 
 
 class Panel(ScriptedLoadableModuleWidget):
@@ -30,7 +34,7 @@ class Panel(ScriptedLoadableModuleWidget):
 
     logic_type: ClassVar[type[Logic]]
     plans: ClassVar[tuple[StepPlan, ...]]
-    sample: ClassVar[str]
+    sample: ClassVar[str | tuple[str, ...]]
 
     def use_sample(self, folder: Path) -> Path:
         """Fill the forms from the demo's `folder`, and return the run to show."""
@@ -43,7 +47,7 @@ class Panel(ScriptedLoadableModuleWidget):
         self._earlier: dict[str, Any] = {}  # the result of a loaded scene, whose nodes are there but not yet live
         self.logic.listener = self.monitor = Monitor(lambda: self.task.cancel() if self.task else None)
         self.steps = {plan.key: Step(plan, self._save, self._apply, self._copy) for plan in self.plans}
-        self.try_sample = button("Try sample data", "Make sample data, with no download, and run on it.", self._sample)
+        self.try_sample = button("Try sample data", "Run on sample data. Nothing is downloaded unasked.", self._sample)
         self.open_run = button("Open a finished run", "Show a run from here or from a cluster.", self._open)
         self.open_report = button("Open report", "Read the shown run's report in your browser.", self._report)
         self.shortcuts = box(box(self.try_sample, self.open_run, self.open_report, across=True))
@@ -80,9 +84,48 @@ class Panel(ScriptedLoadableModuleWidget):
         self._onto = form_box()
         self._onto.layout().addRow("T1", self.t1.widget)
         self._onto.layout().addRow("Tracts", self.tracts.widget)
+        self._onto.layout().addRow(self._matching_section())
         self._onto.layout().addRow("", self.redraw)
-        self.tracts.widget.setToolTip("One subject's tracts, on which parcels and maps are shown.")
-        return Section("Results", self._onto, self.view.widget, opened=True).widget
+        self.tracts.widget.setToolTip("One subject's tracts, on which findings, parcels and maps are shown.")
+        self.reference_offer = Offer(lambda: self.guarded(self._draw_on_reference))
+        parts = (self.view.widget, self.reference_offer.widget, self._onto)
+        return Section("Results", *parts, opened=True).widget
+
+    def _matching_section(self) -> Any:
+        self.tract_names = PathField(self._save, "table", "Tract names")
+        self.tract_names.widget.setToolTip("Your own table, with the columns cluster, tract and first_node.")
+        self.profiles_from = Choice(self._save, list(TOOLS))
+        self.profiles_from.widget.setToolTip("The tool that made the profiles. Empty: judged from the tracts' names.")
+        form = form_box()
+        form.layout().addRow("Tract names", self.tract_names.widget)
+        form.layout().addRow("Profiles from", self.profiles_from.widget)
+        return Section("Names and node order", form, strong=False).widget
+
+    def has_reference_tracts(self) -> bool:
+        try:
+            return find_reference_tracts() is not None
+        except InputError:
+            return False  # a download replaces a damaged copy
+
+    def _offer_reference(self, result: Result | None) -> None:
+        """Where the reference tracts would draw what is missing, ask whether to use them."""
+        if not (isinstance(result, StudyResult) and result.reference_may_help):
+            self.reference_offer.withdraw()
+        elif self.has_reference_tracts():
+            self.reference_offer.make("", "Draw on the reference tracts")
+        else:
+            self.reference_offer.make(
+                "Download the reference tracts (3 MB, from frankyeh/DSI-Studio-atlas on GitHub) and draw on them? "
+                f"{CREDIT} Licence: {LICENCE}. Or choose your own tracts below.",
+                "Download and draw",
+            )
+
+    def _draw_on_reference(self) -> None:
+        if not self.has_reference_tracts():
+            self.logic.download_reference_tracts()
+        self.tracts.set(None)
+        self.t1.set(None)  # it belongs to those tracts
+        self._reopen()
 
     def _settings_section(self) -> Any:
         self.python = Text(lambda: shell.choose_python(self.python.get().strip('"')), "Slicer's own")
@@ -125,7 +168,13 @@ class Panel(ScriptedLoadableModuleWidget):
         fields = {
             f"{key}.{name}": field for key, step in self.steps.items() for name, field in step.form.fields.items()
         }
-        return {**fields, "t1": self.t1, "tracts": self.tracts}
+        return {
+            **fields,
+            "t1": self.t1,
+            "tracts": self.tracts,
+            "tract_names": self.tract_names,
+            "profiles_from": self.profiles_from,
+        }
 
     def _follow_scene(self) -> None:
         for field in self._fields().values():
@@ -158,6 +207,7 @@ class Panel(ScriptedLoadableModuleWidget):
         if result:
             self._earlier = {}
         self.view.show(result)
+        self._offer_reference(result)
         if self._earlier:
             say(self.view.title, f"This scene shows {self._source()}. To change the view, click Show on these.")
         self.redraw.setEnabled(bool(self._source()))
@@ -166,7 +216,13 @@ class Panel(ScriptedLoadableModuleWidget):
 
     def present(self, source: Any, feed: bool = True) -> Result:
         """Show a run in place of the one before, whose nodes stay in the scene. `feed` fills the later steps."""
-        result = self.logic.open(source, self.t1.get(), self.tracts.get() if takes_tracts(source) else None)
+        result = self.logic.open(
+            source,
+            self.t1.get(),
+            self.tracts.get() if takes_tracts(source) else None,
+            tract_names=self.tract_names.get(),
+            profiles_from=self.profiles_from.get(),
+        )
         if self.view.result:
             self.view.result.hide()
         self._show(result)

@@ -23,6 +23,13 @@ from tractlens.scene.export import export, is_node
 Reading = Iterator[str]  # yields what to say so far
 
 
+def _version_of(value: Any) -> Any:
+    """Something that changes when the node or the file that a field holds does."""
+    if isinstance(value, list):
+        return [_version_of(item) for item in value]
+    return value.GetMTime() if is_node(value) else value and stamp(Path(value))
+
+
 class Pickers:
     """Runs `read` in slices of the event loop whenever one of the `sources` fields has changed."""
 
@@ -42,7 +49,7 @@ class Pickers:
 
     def follow(self, form: Form, updated: Callable[[], None]) -> None:
         values = [form.fields[name].get() for name in self._sources]
-        state = [(value, value.GetMTime() if is_node(value) else value and stamp(Path(value))) for value in values]
+        state = [(value, _version_of(value)) for value in values]
         if state != self._seen:
             self._seen, self._reading, self._updated = state, self._read(form), updated
             self.remark, self.failed = "", False
@@ -82,20 +89,39 @@ def _offer_columns(form: Form, name: str, pickers: tuple[str, ...]) -> Scores | 
     return scores
 
 
+def _groups_of(scores: Scores, targets: list[str]) -> list[str]:
+    """The values of those targets that have two."""
+    groups: list[str] = []
+    for target in targets:
+        if scores.table.find(target) is not None:
+            values = sorted(set(scores.text(target)) - {""})
+            if len(values) == 2:
+                groups += values
+    return groups
+
+
 def score_columns() -> Pickers:
-    """For train: the scores' columns, and how many subjects the two tables share."""
+    """For train and compare: the scores' columns, the targets' groups, and how many subjects the two tables share."""
     names = ("target", "group", "confound")
+    subjects_of: dict[Any, set[str]] = {}  # of the last table of features, which ticking a target must not read again
 
     def read(form: Form) -> Reading:
         scores, path = _offer_columns(form, "scores", names), _table_path(form, "features")
+        form.fields["positive"].offer(_groups_of(scores, form.get().get("target", [])) if scores else [])
         if not scores or not path:
             return
-        table, found = Table(path, lambda _: None, "point", form.get().get("id_column")), set[str]()
-        column = table.id_index(form.get().get("id_column"))
-        for _, cells in table.rows():
-            found.add(plain_text(cells[column]))
-            yield f"Matching subjects: {len(found):,} read…"
-        match = match_subjects(sorted(found - {""}), scores.subjects)
+        id_column = form.get().get("id_column")
+        key = (path, stamp(path), id_column)
+        if key not in subjects_of:
+            table = Table(path, lambda _: None, "point", id_column)
+            column = table.id_index(id_column)
+            found = set()
+            for _, cells in table.rows():
+                found.add(plain_text(cells[column]))
+                yield f"Matching subjects: {len(found):,} read…"
+            subjects_of.clear()
+            subjects_of[key] = found
+        match = match_subjects(sorted(subjects_of[key] - {""}), scores.subjects)
         lone = ((match.only_first, "features"), (match.only_second, "scores"))
         text = " ".join(
             [
@@ -107,7 +133,7 @@ def score_columns() -> Pickers:
             raise TractLensError(text)
         yield text
 
-    return Pickers(names, ("features", "scores", "id_column", "decimal"), read)
+    return Pickers((*names, "positive"), ("features", "scores", "target", "id_column", "decimal"), read)
 
 
 def participant_columns() -> Pickers:

@@ -32,6 +32,10 @@ class ResultView:
         self.inputs: dict[str, Any] = {}
         self._guarded, self._captions, self._listed = guarded, dict[str, Any](), None
         self.title, self.verdict, self.warnings = label(), label(), label()
+        self.finding = label()
+        self.finding.setStyleSheet("font-weight: bold")
+        self.caveats = label()
+        self.credits = label()
         self._controls, self._form = box(), form_box()
         self._controls.layout().addWidget(self._form)
         self.table = qt.QTableWidget()
@@ -46,7 +50,17 @@ class ResultView:
         self.whole = button("Full table", "Show the table node in the layout.", self._show_table)
         self.edit = button("Edit segments", "Correct the parcels by hand in the Segment Editor.", self._edit)
         self._buttons = box(self.unpick, self.whole, self.edit, across=True)
-        self.widget = box(self.title, self.verdict, self.warnings, self._controls, self.table, self._buttons)
+        self.widget = box(
+            self.title,
+            self.finding,
+            self.verdict,
+            self.caveats,
+            self.warnings,
+            self._controls,
+            self.table,
+            self._buttons,
+            self.credits,
+        )
         self.show(None)
 
     def _segmentations(self) -> list[Any]:
@@ -110,12 +124,19 @@ class ResultView:
                 else widget.property("value") * control.maximum / _TICKS
             )
             self.result.adjust(**{name: value})
+            if self.result.finding:  # another target or measure has its own leading finding
+                with silenced(self.table):
+                    self.table.clearSelection()
             self._mirror()
 
     def _mirror(self) -> None:
         result = self.result
         self.title.setToolTip(html.escape(result.source) if result else "")
         say(self.title, result.label(result.title) if result else "Apply a step, or open a finished run.")
+        self.finding.setText(result.finding if result else "")
+        self.finding.setVisible(bool(result and result.finding))
+        say(self.caveats, " ".join(result.caveats) if result else "", AMBER)
+        say(self.credits, " ".join(result.credits) if result else "")
         supported, reason = (result.verdict if result else None) or (False, "")
         say(
             self.verdict,

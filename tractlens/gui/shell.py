@@ -58,6 +58,11 @@ def pip_ensure(requirements: list[str], constraints: Path) -> None:
     slicer.packaging.pip_ensure(requirements, constraints=constraints, requester="TractLens")
 
 
+def pip_install_alone(requirement: str) -> None:
+    """Does not ask, and installs none of the package's dependencies."""
+    slicer.util.pip_install(["--no-deps", requirement])
+
+
 def install_torch(versions: str) -> None:
     """Asks first. Raises ImportError without the PyTorch extension."""
     import PyTorchUtils

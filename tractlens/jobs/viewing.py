@@ -8,7 +8,7 @@ from pathlib import Path
 from tractlens.jobs.base import Job, LongJob, seed_option
 from tractlens.jobs.options import option
 
-DEMO_PARTS = ("bundles", "parcels", "diktiometry", "cerebellum")
+DEMO_PARTS = ("study", "bundles", "parcels", "diktiometry", "cerebellum")
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,8 @@ class Show(Job):
     _: KW_ONLY
     t1: Path | None = option("Anatomical image in the tracts' space.", None, label="T1", metavar="IMG", picks="image")
     tracts: Path | None = option(
-        "One subject's clusters to draw. Runs of measure and apply bring their own.",
+        "One subject's tracts to draw: a folder, a file, or one file of named bundles. Runs of measure and apply bring "
+        "their own, and those of train and compare take the reference tracts by default.",
         None,
         metavar="DIR",
         picks="tracts",
@@ -35,6 +36,30 @@ class Show(Job):
         metavar="WHAT",
     )
     subject: str | None = option("Which subject of a measured cohort to draw. Default: the first.", None, metavar="ID")
+    target: str | None = option(
+        "Which target of a train or compare run to draw. Default: the first that is supported.", None, metavar="NAME"
+    )
+    measure: str | None = option(
+        "Which of its measures, such as fa. Default: the one with the leading finding.", None, metavar="NAME"
+    )
+    download: bool = option(
+        "Download the HCP1065 reference tracts (3 MB, from GitHub; Yeh 2022, CC BY-SA 4.0) if they are needed and not "
+        "on this computer.",
+        False,
+        shapes_result=False,
+    )
+    tract_names: Path | None = option(
+        "Your own table of which tract each cluster is, with the columns cluster, tract and first_node.",
+        None,
+        metavar="TABLE",
+        picks="table",
+    )
+    profiles_from: str | None = option(
+        "The tool that made the profiles, such as afq, pyafq or tractseg, which tells where their nodes start. "
+        "Default: judged from the tracts' names.",
+        None,
+        metavar="TOOL",
+    )
     max_lines: int = option(
         "Streamlines to draw at most. Thinning never changes a number.", 20_000, minimum=100, metavar="N", advanced=True
     )
@@ -42,7 +67,7 @@ class Show(Job):
 
 @dataclass(frozen=True, kw_only=True)
 class Demo(LongJob):
-    """Run the whole job on sample and simulated data, with no download."""
+    """Run a real study, and then every other job on sample and simulated data, with no download."""
 
     command = "demo"
     runner = "tractlens.tour.demo"

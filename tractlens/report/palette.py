@@ -16,6 +16,10 @@ _PARCELS = ("E69F00", "56B4E9", "009E73", "CC79A7", "F0E442", "D55E00", "3F74D8"
 SEQUENTIAL = ("46327E", "365C8D", "277F8E", "1FA187", "4AC16D", "A0DA39", "FDE725")  # viridis, less its darkest end
 DIVERGING = ("2166AC", "67A9CF", "F2F2F2", "EF8A62", "B2182B")
 TWO_SIDED = ("9BE8FF", "2F8CF0", "1F3FB0", "B01F1F", "F06A1F", "FFE45C")  # brightest at the ends, for dark slices
+# For what a study finds along tracts. The ends are bright, and tubes in these colours show on black and on white.
+QUIET = (0.64, 0.64, 0.64)  # no finding
+SIGNED = ("21D4FD", "1F6FEB", "A3A3A3", "F0442C", "FFB71C")  # through that grey at zero
+SIGNIFICANT = ("21D4FD", "1F6FEB", "2838B8", "B01F2E", "F0442C", "FFB71C")  # never grey, however small the effect
 _UNITS = {
     "mm": ("length", "span", "diameter", "end_radius"),
     "mm²": ("surface_area", "end_area"),
@@ -65,3 +69,10 @@ def ramp(stops: Sequence[str], count: int) -> list[Color]:
 def p_text(p: float) -> str:
     """A p-value for a sentence, with its sign: "p = 0.012" or "p < 0.0001"."""
     return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
+
+
+def finding_colors(thresholded: bool) -> list[Color]:
+    """255 colours from the most negative value to the most positive. The middle one, for zero, is grey."""
+    colors = ramp(SIGNIFICANT if thresholded else SIGNED, 255)
+    colors[len(colors) // 2] = QUIET
+    return colors

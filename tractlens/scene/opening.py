@@ -16,12 +16,14 @@ from tractlens.scene.cerebellum_results import (
 )
 from tractlens.scene.map_results import DiktiometryResult, MapResult, ScoreResult
 from tractlens.scene.result import Request, Result
+from tractlens.scene.study_results import StudyResult
 from tractlens.scene.tract_results import AppliedResult, ClusteredResult, MeasuredResult, ParcelResult
 
 _KINDS: dict[str, type[Result]] = {
     "cluster": ClusteredResult,
     "measure": MeasuredResult,
-    "train": Result,
+    "train": StudyResult,
+    "compare": StudyResult,
     "predict": Result,
     "parcellate": ParcelResult,
     "apply": AppliedResult,

@@ -1,24 +1,42 @@
-"""Draw a saved scene offscreen with Slicer's displayable managers: `python -m tractlens.scene.render MRB PNG TITLE
-REMARK`."""
+"""Draw a saved scene offscreen with Slicer's displayable managers: `python -m tractlens.scene.render MRB PNG SHEET`."""
 
 from __future__ import annotations
 
 import re
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import slicer
 import vtk
+from PIL import Image
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from tractlens.scene.host import SLICES, Host
-from tractlens.scene.nodes import from_matrix, nodes_of
+from tractlens.scene.nodes import DRAWN, from_matrix, nodes_of
+from tractlens.scene.sheet import BAR_WIDTH, WIDTH, Panel, Sheet, compose
 from tractlens.scene.views import bounds_of
 
-_WIDTH = 2100
-_CAMERAS = (("From behind", (0, -1, 0.15), "LR"), ("From the left", (-1, 0, 0.15), "AP"))
+_OVERSAMPLING = 2  # smooths the edges of tubes, which software rendering leaves jagged
+
+
+class Camera(NamedTuple):
+    """direction: from the scene to the camera, in RAS. sides: the letters at the picture's left and right edge."""
+
+    title: str
+    direction: tuple[float, float, float]
+    sides: str
+    up: tuple[int, int, int] = (0, 0, 1)
+
+
+CAMERAS = {
+    "behind": Camera("From behind", (0, -1, 0.15), "LR"),
+    "front": Camera("From the front", (0, 1, 0.1), "RL"),
+    "left": Camera("From the left", (-1, 0, 0.15), "AP"),
+    "right": Camera("From the right", (1, 0, 0.15), "PA"),
+    "above": Camera("From above", (0, 0, 1), "LR", up=(0, 1, 0)),
+}
 
 
 class _View:
@@ -74,6 +92,26 @@ def _slice(host: Host, name: str, size: int) -> np.ndarray:
     return view.pixels()
 
 
+def _tubes(lines: Any, radius: float) -> Any:
+    tubes = vtk.vtkTubeFilter()
+    tubes.SetInputData(lines)
+    tubes.SetRadius(radius)
+    tubes.SetNumberOfSides(6)
+    tubes.Update()
+    return tubes.GetOutput()
+
+
+def _aim(view: _View, name: str, centre: np.ndarray, scale: float) -> None:
+    """Look at `centre` through one of CAMERAS. `scale` is half the picture's height in mm."""
+    camera = view.renderer.GetActiveCamera()
+    camera.ParallelProjectionOn()
+    camera.SetParallelScale(scale)
+    camera.SetFocalPoint(centre)
+    camera.SetPosition(centre + 600 * np.array(CAMERAS[name].direction))
+    camera.SetViewUp(CAMERAS[name].up)
+    view.renderer.ResetCameraClippingRange()
+
+
 def _as_tubes(host: Host) -> np.ndarray:
     """Give lines a surface, so that light shows their depth. Returns the (2, 3) corners of all models."""
     models = [
@@ -88,15 +126,12 @@ def _as_tubes(host: Host) -> np.ndarray:
                 np.percentile(vtk_to_numpy(model.GetPolyData().GetPoints().GetData()), [0.01, 99.99], axis=0)
             )
         if model.GetPolyData().GetNumberOfLines():
-            thinner, tubes = vtk.vtkDecimatePolylineFilter(), vtk.vtkTubeFilter()
+            thinner = vtk.vtkDecimatePolylineFilter()
             thinner.SetInputData(model.GetPolyData())
             thinner.SetTargetReduction(0.9)
             thinner.SetMaximumError(0.005)
-            tubes.SetInputConnection(thinner.GetOutputPort())
-            tubes.SetRadius(0.3)
-            tubes.SetNumberOfSides(6)
-            tubes.Update()
-            model.SetAndObservePolyData(tubes.GetOutput())
+            thinner.Update()
+            model.SetAndObservePolyData(_tubes(thinner.GetOutput(), radius=0.3))
         model.GetDisplayNode().SetAmbient(0.15)
         model.GetDisplayNode().SetSpecular(0.15)
         model.GetDisplayNode().SetPower(20)
@@ -105,79 +140,87 @@ def _as_tubes(host: Host) -> np.ndarray:
     )
 
 
-def _three_d(host: Host, view: _View) -> list[np.ndarray]:
+def _three_d(host: Host, view: _View, cameras: list[str]) -> list[np.ndarray]:
     corners, (width, height) = _as_tubes(host), view.window.GetSize()
     legends = [node for node in nodes_of(host.scene, "vtkMRMLColorLegendDisplayNode") if node.GetVisibility()]
     for legend in legends:
         legend.SetSize(0.2, 0.5 if legend.GetUseColorNamesForLabels() else 0.3)  # Slicer fits the text to this
         legend.SetPosition(0.98, 0.1)
         legend.SetTitleText(legend.GetTitleText().replace(" (", "\n("))
-    camera, pictures = view.renderer.GetActiveCamera(), []
-    camera.ParallelProjectionOn()
+    pictures = []
     extent = corners[1] - corners[0]
-    camera.SetParallelScale(0.58 * max(extent[2] + 0.1 * extent[:2].max(), 1.25 * extent[:2].max() * height / width))
-    for index, (_, direction, _) in enumerate(_CAMERAS):
-        last = index == len(_CAMERAS) - 1
+    scale = 0.58 * max(extent[2] + 0.1 * extent[:2].max(), 1.25 * extent[:2].max() * height / width)
+    for name in cameras:
+        last = name == cameras[-1]
         for legend in legends:
             legend.SetVisibility(last)
-        camera.SetFocalPoint(corners.mean(axis=0))
-        camera.SetPosition(corners.mean(axis=0) + 600 * np.array(direction))
-        camera.SetViewUp(0, 0, 1)
-        camera.SetWindowCenter(0.2 * last, 0)  # leaves room for the legend
-        view.renderer.ResetCameraClippingRange()
+        view.renderer.GetActiveCamera().SetWindowCenter(0.2 * last, 0)  # leaves room for the legend
+        _aim(view, name, corners.mean(axis=0), scale)
         pictures.append(view.pixels())
     return pictures
 
 
-def _compose(path: Path, rows: list[list[tuple[np.ndarray, str, str]]], title: str, remark: str) -> None:
-    from matplotlib import font_manager
-    from PIL import Image, ImageDraw, ImageFont
+def _finding_in_three_d(host: Host, view: _View, cameras: list[str]) -> list[np.ndarray]:
+    """The solid tracts as tubes that keep every node's colour, inside whatever is faint. The sheet has the legend."""
+    for legend in nodes_of(host.scene, "vtkMRMLColorLegendDisplayNode"):
+        legend.SetVisibility(False)
+    models = [model for model in nodes_of(host.scene, "vtkMRMLModelNode") if model.GetAttribute(DRAWN)]
+    corners = np.concatenate([bounds_of(model) for model in models])
+    centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
+    extent = np.ptp(corners, axis=0)
+    for model in models:
+        display = model.GetDisplayNode()
+        if display.GetOpacity() == 1:
+            model.SetAndObservePolyData(_tubes(model.GetPolyData(), radius=0.55))
+            display.SetAmbient(0.3)
+            display.SetDiffuse(0.75)
+            display.SetSpecular(0.15)
+            display.SetPower(20)
+        elif model.GetPolyData().GetNumberOfLines():
+            display.SetLighting(False)
+            display.SetLineWidth(_OVERSAMPLING)
+    width, height = view.window.GetSize()
+    pictures = []
+    for name in cameras:
+        up = np.array(CAMERAS[name].up)
+        across = np.abs(np.cross(np.rint(CAMERAS[name].direction), up))
+        _aim(view, name, centre, scale=0.56 * max(extent @ up, extent @ across * height / width))
+        smooth = Image.fromarray(view.pixels()).reduce(_OVERSAMPLING)
+        pictures.append(np.asarray(smooth))
+    return pictures
 
-    font, top = ImageFont.truetype(font_manager.findfont("DejaVu Sans"), 28), 70
-    sheet = Image.new("RGB", (_WIDTH, top + sum(len(row[0][0]) for row in rows)))
-    draw = ImageDraw.Draw(sheet)
-    draw.text((16, 35), title[:80], "white", font.font_variant(size=34), "lm")
-    draw.text((_WIDTH - 16, 35), remark, "#ff6b5e", font.font_variant(size=34), "rm")
-    for row in rows:
-        for index, (pixels, name, sides) in enumerate(row):
-            height, width = pixels.shape[:2]
-            sheet.paste(Image.fromarray(pixels[..., :3]), (index * width, top))
-            for x, y, text, anchor in (
-                (16, 12, name, "la"),
-                (16, height - 28, sides[0], "lm"),
-                (width - 16, height - 28, sides[1], "rm"),
-            ):
-                draw.text(
-                    (index * width + x, top + y), text, "white", font, anchor, stroke_width=2, stroke_fill="black"
-                )
-            draw.rectangle((index * width - 1, top, (index + 1) * width, top + height), outline="#404040", width=2)
-        top += height
-    sheet.save(path, dpi=(300, 300))
+
+def _slice_panel(host: Host, name: str, peak: list[float] | None) -> Panel:
+    node = host.scene.GetSingletonNode(name, "vtkMRMLSliceNode")
+    placed = from_matrix(node.GetSliceToRAS())
+    axis = int(np.abs(placed[:3, 2]).argmax())
+    caption = f"{'xyz'[axis]} = {round(placed[axis, 3])} mm"
+    layers = host.scene.GetSingletonNode(name, "vtkMRMLSliceCompositeNode")
+    if overlay := host.scene.GetNodeByID(layers.GetForegroundVolumeID() or ""):
+        caption += f"\n{overlay.GetName().split(' - ')[-1]}"
+    size = WIDTH // 3
+    pixels = _slice(host, name, size)
+    mark = None
+    if peak:
+        column, row_from_below, *_ = np.linalg.solve(from_matrix(node.GetXYToRAS()), [*peak, 1])
+        mark = (column, size - 1 - row_from_below)
+    return Panel(pixels, caption, "RL" if axis else "AP", mark)
 
 
-def main(scene: str, picture: str, title: str, remark: str) -> None:
+def main(scene: str, picture: str, sheet_file: str) -> None:
+    sheet = Sheet.load(Path(sheet_file))
     host = Host()
+    size = (_OVERSAMPLING * (WIDTH - BAR_WIDTH) // 2, _OVERSAMPLING * 760) if sheet.bar else (WIDTH // 2, 820)
     # The legend's manager only sees nodes that arrive after it.
-    view = _View(
-        host,
-        nodes_of(host.scene, "vtkMRMLViewNode")[0],
-        (_WIDTH // 2, 820),
-        ("Model", "Segmentations3D", "ColorLegend"),
-    )
+    view = _View(host, nodes_of(host.scene, "vtkMRMLViewNode")[0], size, ("Model", "Segmentations3D", "ColorLegend"))
     host.load(Path(scene))
-    slices = []
-    for name in SLICES:
-        placed = from_matrix(host.scene.GetSingletonNode(name, "vtkMRMLSliceNode").GetSliceToRAS())
-        axis = int(np.abs(placed[:3, 2]).argmax())
-        overlay = host.scene.GetNodeByID(
-            host.scene.GetSingletonNode(name, "vtkMRMLSliceCompositeNode").GetForegroundVolumeID() or ""
-        )
-        caption = f"{'xyz'[axis]} = {placed[axis, 3]:.0f} mm" + (
-            f"\n{overlay.GetName().split(' - ')[-1]}" if overlay else ""
-        )
-        slices.append((_slice(host, name, _WIDTH // 3), caption, "RL" if axis else "AP"))
-    solids = [(pixels, name, sides) for pixels, (name, _, sides) in zip(_three_d(host, view), _CAMERAS, strict=True)]
-    _compose(Path(picture), [slices, solids], title, remark)
+    slices = [_slice_panel(host, name, sheet.peak) for name in SLICES]
+    pictures = (_finding_in_three_d if sheet.bar else _three_d)(host, view, sheet.cameras)
+    solids = [
+        Panel(pixels, CAMERAS[name].title, CAMERAS[name].sides)
+        for pixels, name in zip(pictures, sheet.cameras, strict=True)
+    ]
+    compose(Path(picture), [solids, slices] if sheet.bar else [slices, solids], sheet)
 
 
 if __name__ == "__main__":

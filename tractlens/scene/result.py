@@ -25,12 +25,17 @@ Listing = tuple[list[str], list[list[Any]]]  # columns, rows
 
 @dataclass(frozen=True)
 class Request:
-    """What to open a run with. `tracts` is one subject's folder or file, or yields the wanted clusters."""
+    """What to open a run with. `tracts` is one subject's folder or file, or yields the wanted clusters.
+
+    For train and compare runs, `tract_names` is the user's table of tracts, and `profiles_from` the profiles' tool.
+    """
 
     tracts: TractSource | None = None
     subject: str | None = None
     max_lines: int = 20_000
     listener: Listener = field(default_factory=Listener)
+    tract_names: Path | None = None
+    profiles_from: str | None = None
 
 
 @dataclass(frozen=True)
@@ -97,6 +102,21 @@ class Result:
         return (summary["supported"], summary["reason"]) if "supported" in summary else None
 
     @property
+    def finding(self) -> str:
+        """What the views show, in one sentence, where the run has a finding."""
+        return ""
+
+    @property
+    def caveats(self) -> list[str]:
+        """Sentences on what the views leave out, or may show in the wrong place."""
+        return []
+
+    @property
+    def credits(self) -> list[str]:
+        """Sentences on whose anatomy the views show."""
+        return []
+
+    @property
     def remarks(self) -> list[str]:
         """What every view of this result has to say."""
         return ["SIMULATED"] * self.simulated + ["NOT SUPPORTED"] * bool(self.verdict and not self.verdict[0])
@@ -155,13 +175,19 @@ class Result:
         if t1:
             set_layers(self.folder.scene, background=t1)
 
-    def check_space(self, t1: Any, points: np.ndarray, what: str) -> None:
-        """Warn if (N, 3) RAS points of the result miss the volume node `t1`. A small shift goes unnoticed."""
+    def check_space(self, t1: Any, points: np.ndarray, what: str) -> list[str]:
+        """Warn if (N, 3) RAS points of the result miss the volume node `t1`. A small shift goes unnoticed.
+
+        Returns the warning, if there is one.
+        """
         if t1 and t1.GetImageData() and len(points) and (share := share_on_tissue(t1, points)) < 0.8:
-            self.note(
+            warning = (
                 f"{1 - share:.0%} of the {what} lie outside {t1.GetName()} or on its background. The two are probably "
                 "in different spaces."
             )
+            self.note(warning)
+            return [warning]
+        return []
 
     def hide(self) -> None:
         """Take it out of the views, and keep its nodes."""

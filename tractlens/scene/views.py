@@ -77,3 +77,13 @@ def frame(scene: Any, low: np.ndarray, high: np.ndarray, focus: np.ndarray) -> N
         camera.SetPosition(*(centre + size * np.array([-1.2, -1.9, 0.6])))
         camera.SetViewUp(0, 0, 1)
         camera.ResetClippingRange()
+
+
+def look_from(scene: Any, direction: np.ndarray) -> None:
+    """Move every camera around its focal point, to look from this (3,) RAS direction."""
+    for camera in nodes_of(scene, "vtkMRMLCameraNode"):
+        focal_point = np.array(camera.GetFocalPoint())
+        distance = np.linalg.norm(np.array(camera.GetPosition()) - focal_point)
+        camera.SetPosition(*(focal_point + distance * direction / np.linalg.norm(direction)))
+        camera.SetViewUp(0, 0, 1)
+        camera.ResetClippingRange()

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tractlens.core.volumes import Volume
+from tractlens.io.packaged import TEMPLATE, find_packaged
 from tractlens.io.volumes import read_scalar_volume
 from tractlens.jobs.base import Job, LongJob
 from tractlens.jobs.errors import TractLensError
@@ -23,9 +24,8 @@ from tractlens.tensors.grids import coarsened
 
 def packaged_file(package: str, *parts: str) -> Path:
     """A data file that another package ships, found without importing the package."""
-    spec = importlib.util.find_spec(package)
-    path = Path(spec.origin).parent.joinpath(*parts) if spec and spec.origin else None
-    if path is None or not path.is_file():
+    path = find_packaged(package, *parts)
+    if path is None:
         raise TractLensError(f"The demo needs {parts[-1]} from the Python package {package}. Install or update it.")
     return path
 
@@ -95,8 +95,5 @@ class Tour:
         """The MNI ICBM152 2009a template that nilearn ships."""
         if not (self.folder.path / "T1.nii.gz").exists():
             with self.folder.write("T1.nii.gz") as path:
-                shutil.copyfile(
-                    packaged_file("nilearn", "datasets", "data", "mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz"),
-                    path,
-                )
+                shutil.copyfile(packaged_file(*TEMPLATE), path)
         return self.folder.path / "T1.nii.gz"

@@ -1,0 +1,197 @@
+"""What a train or compare run says about each tract, in the form in which it is drawn."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+ByNode = dict[int | None, float]  # a measure of the whole tract has the one node None
+
+# A tract is drawn solid if it has this share of the most important tract's importance. It changes no colour.
+_SOLID_SHARE = 1 / 3
+_ACRONYMS = ("fa", "md", "rd", "ad", "adc", "cl", "cp", "cs", "mk", "ak", "rk", "qa", "odi", "ndi", "icvf")
+
+
+def measure_label(measure: str) -> str:
+    """A measure as papers write it: fa is FA."""
+    return measure.upper() if measure in _ACRONYMS else measure
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A place that a run points to. The nodes are None where the measure is of the whole tract.
+
+    value: an effect, or an importance. rises: whether higher values go with a higher score, or the positive class.
+    """
+
+    cluster: str
+    measure: str
+    value: float
+    rises: bool
+    peak_node: int | None = None
+    first_node: int | None = None
+    last_node: int | None = None
+    p_fwe: float | None = None
+    stability: float | None = None
+
+
+@dataclass(frozen=True)
+class TargetMap(ABC):
+    """One target's numbers. `values[measure][cluster][node]` is signed by direction; `findings` has the leading first.
+
+    positive: the class that the sign refers to, or None for a score.
+    """
+
+    quantity: ClassVar[str]
+    thresholded: ClassVar[bool]  # whether only what is significant is coloured
+
+    target: str
+    positive: str | None
+    supported: bool
+    reason: str
+    values: dict[str, dict[str, ByNode]]
+    findings: list[Finding]
+
+    @cached_property
+    def clusters(self) -> list[str]:
+        return list(dict.fromkeys(cluster for of_measure in self.values.values() for cluster in of_measure))
+
+    @cached_property
+    def limit(self) -> float:
+        """The end of the colour scale: the largest size among all tracts and measures, drawn or not."""
+        sizes = (
+            abs(value)
+            for of_measure in self.values.values()
+            for by_node in of_measure.values()
+            for value in by_node.values()
+            if np.isfinite(value)
+        )
+        return max(sizes, default=0.0) or 1.0
+
+    @cached_property
+    def node_ranges(self) -> dict[str, tuple[int, int]]:
+        """The first and last node of each cluster that has a profile."""
+        nodes: dict[str, set[int]] = {}
+        for of_measure in self.values.values():
+            for cluster, by_node in of_measure.items():
+                nodes.setdefault(cluster, set()).update(node for node in by_node if node is not None)
+        return {cluster: (min(found), max(found)) for cluster, found in nodes.items() if len(found) > 1}
+
+    @property
+    def leading_measure(self) -> str:
+        return self.findings[0].measure if self.findings else next(iter(self.values))
+
+    def direction(self, measure: str, rises: bool) -> str:
+        """Such as 'lower FA in ALS'."""
+        change = f"{'higher' if rises else 'lower'} {measure_label(measure)}"
+        if self.positive is None:
+            return f"{change} with higher {self.target}"
+        if self.positive.casefold() in ("0", "1", "2", "true", "false", "yes", "no"):
+            return f"{change} where {self.target} is {self.positive}"
+        return f"{change} in {self.positive}"
+
+    def shown(self, measure: str) -> dict[str, ByNode]:
+        """The values to colour by. A node that is left out stays grey."""
+        return self.values.get(measure, {})
+
+    @abstractmethod
+    def leading(self, measure: str) -> Finding | None:
+        """The leading finding in one measure."""
+
+    @abstractmethod
+    def solid(self, measure: str) -> list[str]:
+        """The clusters that stand out in one measure, the strongest first."""
+
+    @abstractmethod
+    def sentence(self, measure: str) -> str:
+        """The leading finding in one measure, in words."""
+
+
+def most_important(cluster: str, measure: str, signed: ByNode) -> Finding:
+    """One tract's importance in one measure, from its nodes' importances signed by direction."""
+    peak = max(signed, key=lambda node: abs(signed[node]))
+    total = sum(abs(value) for value in signed.values())
+    return Finding(cluster, measure, total, rises=signed[peak] > 0, peak_node=peak)
+
+
+class ImportanceMap(TargetMap):
+    """Of a train run. `findings` ranks every tract, each with its most important measure."""
+
+    quantity = "Importance"
+    thresholded = False
+
+    def _ranked(self, measure: str) -> list[Finding]:
+        found = [most_important(cluster, measure, signed) for cluster, signed in self.shown(measure).items()]
+        return sorted((finding for finding in found if finding.value > 0), key=lambda finding: -finding.value)
+
+    def leading(self, measure: str) -> Finding | None:
+        if self.findings and self.findings[0].measure == measure:
+            return self.findings[0]
+        return next(iter(self._ranked(measure)), None)
+
+    def solid(self, measure: str) -> list[str]:
+        ranked = self._ranked(measure)
+        leading = self.leading(measure)
+        if leading is None or not ranked:
+            return []
+        others = [finding.cluster for finding in ranked if finding.value >= _SOLID_SHARE * ranked[0].value]
+        return list(dict.fromkeys([leading.cluster, *others]))
+
+    def sentence(self, measure: str) -> str:
+        leading = self.leading(measure)
+        if not self.supported:
+            return f"The model does not predict {self.target} better than chance, so these importances mean nothing"
+        if leading is None:
+            return f"{measure_label(measure)} adds nothing to the prediction of {self.target}"
+        scope = "" if leading is self.findings[0] else f" for {measure_label(measure)}"
+        peak = "" if leading.peak_node is None else f", most at node {leading.peak_node}"
+        direction = self.direction(measure, leading.rises)
+        return f"{leading.cluster} ranks first{scope} in predicting {self.target}: {direction}{peak}"
+
+
+class EffectMap(TargetMap):
+    """Of a compare run. `findings` has the significant tracts and stretches, and only those are coloured."""
+
+    quantity = "Standardised effect"
+    thresholded = True
+
+    def _of(self, measure: str) -> list[Finding]:
+        return [finding for finding in self.findings if finding.measure == measure]
+
+    def shown(self, measure: str) -> dict[str, ByNode]:
+        significant: dict[str, ByNode] = {}
+        for finding in self._of(measure):
+            for node, value in self.values[measure][finding.cluster].items():
+                whole = node is None or finding.first_node is None or finding.last_node is None
+                if whole or finding.first_node <= node <= finding.last_node:  # type: ignore[operator]
+                    significant.setdefault(finding.cluster, {})[node] = value
+        return significant
+
+    def leading(self, measure: str) -> Finding | None:
+        return next(iter(self._of(measure)), None)
+
+    def solid(self, measure: str) -> list[str]:
+        return list(dict.fromkeys(finding.cluster for finding in self._of(measure)))
+
+    def sentence(self, measure: str) -> str:
+        leading = self.leading(measure)
+        if leading is None:
+            scope = f" in {measure_label(measure)}" if self.findings else ""
+            return f"No effect of {self.target}{scope} is significant after family-wise correction"
+        return (
+            f"{leading.cluster}{stretch_of(leading, ', ')}: {self.direction(measure, leading.rises)} "
+            f"(effect {leading.value:.2f}, family-wise p = {leading.p_fwe:.2g})"
+        )
+
+
+def stretch_of(finding: Finding, before: str = "") -> str:
+    """Such as 'nodes 30 to 42' after `before`; empty for a whole tract."""
+    if finding.first_node is None:
+        return ""
+    if finding.first_node == finding.last_node:
+        return f"{before}node {finding.first_node}"
+    return f"{before}nodes {finding.first_node} to {finding.last_node}"

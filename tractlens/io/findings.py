@@ -1,0 +1,100 @@
+"""Read back the importances of a train run, or the effects of a compare run."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tractlens.core.findings import ByNode, EffectMap, Finding, ImportanceMap, TargetMap, most_important
+from tractlens.io.tables import plain_text, read_result
+
+Row = dict[str, str]
+Values = dict[str, dict[str, ByNode]]  # by measure, cluster and node
+
+VALUE_TABLES = {"train": "importance.csv", "compare": "effects.csv"}
+
+
+def _rows(path: Path) -> Iterator[Row]:
+    table = read_result(path)
+    for _, cells in table.rows():
+        yield dict(zip(table.columns, map(plain_text, cells), strict=True))
+
+
+def _number(cell: str) -> float:
+    return float(cell) if cell else math.nan
+
+
+def _node(cell: str) -> int | None:
+    return int(cell) if cell else None
+
+
+def _signed_importance(row: Row) -> float:
+    """An importance below zero is noise, and must not pass for one in the other direction."""
+    importance = _number(row["importance"])
+    return importance * float(row["direction"] or 0) if importance > 0 else 0.0
+
+
+def _values(path: Path, value_of: Callable[[Row], float]) -> dict[str, Values]:
+    by_target: dict[str, Values] = defaultdict(dict)
+    for row in _rows(path):
+        of_measure = by_target[row["target"]].setdefault(row["field"], {})
+        of_measure.setdefault(row["cluster"], {})[_node(row["node"])] = value_of(row)
+    return by_target
+
+
+def _ranked_tract(row: Row, values: Values) -> Finding:
+    cluster = row["cluster"]
+    by_measure = [
+        most_important(cluster, measure, of_measure[cluster])
+        for measure, of_measure in values.items()
+        if cluster in of_measure
+    ]
+    best = max(by_measure, key=lambda finding: finding.value)
+    return replace(best, value=_number(row["importance"]), stability=_number(row["stability"]))
+
+
+def _significant_place(row: Row) -> Finding:
+    effect = _number(row["effect"])
+    return Finding(
+        row["cluster"],
+        row["field"],
+        effect,
+        rises=effect > 0,
+        peak_node=_node(row["peak_node"]),
+        first_node=_node(row["first_node"]),
+        last_node=_node(row["last_node"]),
+        p_fwe=_number(row["p_fwe"]),
+    )
+
+
+def read_target_maps(command: str, file: Callable[[str], Path], summary: Mapping[str, Any]) -> dict[str, TargetMap]:
+    """Each target of a train or compare run, the supported ones first. `file` gives the path of a run's table."""
+    findings: dict[str, list[Finding]] = defaultdict(list)
+    kind: type[TargetMap]
+    if command == "train":
+        kind = ImportanceMap
+        values = _values(file("importance.csv"), _signed_importance)
+        for row in _rows(file("cluster_importance.csv")):
+            findings[row["target"]].append(_ranked_tract(row, values[row["target"]]))
+    else:
+        kind = EffectMap
+        values = _values(file("effects.csv"), lambda row: _number(row["effect"]))
+        for row in _rows(file("findings.csv")):
+            findings[row["target"]].append(_significant_place(row))
+    maps = [
+        kind(
+            target,
+            positive=summary["positive"].get(target),
+            supported=summary["verdicts"][target]["supported"],
+            reason=summary["verdicts"][target]["reason"],
+            values=values[target],
+            findings=findings[target],
+        )
+        for target in summary["targets"]
+        if values[target]
+    ]
+    return {entry.target: entry for entry in sorted(maps, key=lambda entry: not entry.supported)}

@@ -1,0 +1,97 @@
+"""The nodes that show a painting: solid and faint tracts, their trace in the slices, and the brain around them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from tractlens.core.streamlines import Streamlines
+from tractlens.core.volumes import Volume
+from tractlens.io.meshes import Mesh
+from tractlens.io.polydata import to_polydata
+from tractlens.report.palette import QUIET, Color
+from tractlens.scene.nodes import Folder, color_by_values, volume_of
+from tractlens.scene.views import set_layers
+from tractlens.tracts.painted_volume import painted_volume
+from tractlens.workflows.drawing.painting import Painting
+
+_FAINT_OPACITY = 0.07
+_ALONE_OPACITY = 0.3  # of the faint tracts, where none stands out
+_GLASS_OPACITY = 0.1
+_GLASS_VOXEL = 2.0  # mm
+
+
+class PaintedView:
+    """`solid` and `faint` are model nodes, and `label_map` a label map node; each is None while it has nothing."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        self._nodes: list[Any] = []
+        self.solid: Any = None
+        self.faint: Any = None
+        self.label_map: Any = None
+
+    def _keep(self, node: Any) -> Any:
+        self._nodes.append(node)
+        return node
+
+    def _model(self, name: str, lines: Streamlines, table: Any, limit: float) -> Any:
+        if not len(lines):
+            return None
+        model = self._keep(self._folder.model(name, to_polydata(lines), QUIET))
+        color_by_values(model, table, -limit, limit)
+        return model
+
+    def show(self, painting: Painting, name: str, legend: str, colors: list[Color], limit: float) -> None:
+        """Replace what was shown. `colors` run from `-limit` to `limit`."""
+        for node in self._nodes:
+            self._folder.remove(node)
+        self._nodes = []
+        table = self._keep(self._folder.colors(f"{name} colours", colors))
+        self.solid = self._model(name, painting.solid, table, limit)
+        self.faint = self._model(f"{name}, other tracts", painting.faint, table, limit)
+        self._folder.legend(self.solid or self.faint, legend).SetLabelFormat("%.2g")
+        if self.faint:
+            self.faint.GetDisplayNode().SetOpacity(_FAINT_OPACITY if self.solid else _ALONE_OPACITY)
+        if self.solid:
+            self.solid.GetDisplayNode().SetLineWidth(2.5)
+        self.label_map = self._trace(painting.solid if self.solid else painting.faint, name, colors, limit)
+        set_layers(self._folder.scene, label=self.label_map)
+
+    def _trace(self, lines: Streamlines, name: str, colors: list[Color], limit: float) -> Any:
+        share = (lines.point_data["value"] + limit) / (2 * limit)
+        shades = 1 + np.clip((share * len(colors)).astype(int), 0, len(colors) - 1)
+        quiet = 1 + len(colors) // 2
+        # Grey would vanish on white matter, so in the slices the quiet part of a tract is a dark veil.
+        veiled = [*colors[: quiet - 1], (0.1, 0.1, 0.1, 0.45), *colors[quiet:]]
+        table = self._keep(self._folder.colors(f"{name} label colours", [(0, 0, 0, 0), *veiled]))
+        return self._keep(self._folder.label_map(f"{name} map", painted_volume(lines, shades, quiet), table))
+
+
+def add_glass_brain(folder: Folder, t1: Any) -> Any:
+    """The outer surface of what is bright in the volume node `t1`, nearly transparent. None if it has none."""
+    volume = volume_of(t1)
+    if volume.data.ndim != 3:
+        return None
+    sizes = np.linalg.norm(volume.affine[:3, :3], axis=0)
+    steps = np.maximum(np.rint(_GLASS_VOXEL / sizes), 1).astype(int)
+    coarse = np.nan_to_num(volume.data[:: steps[0], :: steps[1], :: steps[2]].astype(np.float32))
+    dark, bright = np.quantile(coarse, [0, 0.99])
+    tissue = ndimage.binary_fill_holes(coarse > dark + 0.25 * (bright - dark))
+    smooth = ndimage.gaussian_filter(tissue.astype(np.float32), 1.2)
+    mesh = Mesh.around(Volume(smooth, volume.affine @ np.diag([*steps, 1])), 0.5)
+    if not len(mesh.points):
+        return None
+    model = folder.model("Brain outline", mesh.polydata(), (0.85, 0.88, 0.95))
+    model.SetAndObserveTransformNodeID(t1.GetTransformNodeID())
+    model.GetDisplayNode().SetOpacity(_GLASS_OPACITY)
+    return model
+
+
+def add_other_tracts(folder: Folder, lines: Streamlines) -> Any:
+    """A subject's or an atlas's tracts, nearly transparent, to stand for the brain where there is no T1."""
+    model = folder.model("Rest of the brain", to_polydata(lines), QUIET)
+    model.GetDisplayNode().SetOpacity(_FAINT_OPACITY / 2)
+    return model

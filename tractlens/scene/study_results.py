@@ -1,0 +1,298 @@
+"""Results of train and compare, drawn node by node on the user's tracts or on the reference tracts."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tractlens.core.findings import Finding, TargetMap, measure_label, stretch_of
+from tractlens.core.tract_names import identify
+from tractlens.io.cohort import find_one_subject
+from tractlens.io.findings import VALUE_TABLES, read_target_maps
+from tractlens.io.packaged import TEMPLATE, TEMPLATE_CREDIT, find_packaged
+from tractlens.io.reference_tracts import CREDIT, LICENCE, find_reference_tracts, read_named_bundles
+from tractlens.io.tract_table import TractOverride, read_tract_table
+from tractlens.io.volumes import read_scalar_volume
+from tractlens.jobs.errors import InputError, listing
+from tractlens.jobs.run import Run, is_simulated
+from tractlens.report.palette import finding_colors
+from tractlens.scene.nodes import nodes_of
+from tractlens.scene.painted import PaintedView, add_glass_brain, add_other_tracts
+from tractlens.scene.result import Bundles, Control, Listing, Request, Result
+from tractlens.scene.tracts import Clusters
+from tractlens.scene.views import bounds_of, frame, jump_to, look_from, set_layers
+from tractlens.workflows.common.notes import Notes
+from tractlens.workflows.common.subject_clusters import Wanted, read_caption, read_clusters
+from tractlens.workflows.drawing.painting import Painting, PlacedTract, caveats, paint, peak_of
+from tractlens.workflows.drawing.study import Study
+
+_MOST_ROWS = 2000
+_BACKGROUND_LINES = 1500
+_MARGIN = 4  # mm around the brain in the views
+
+
+class StudyResult(Result):
+    """One measure of one target at a time. `tracts` has the clusters that could be drawn.
+
+    `study` is None for a train run without importances, which has only its tables.
+    """
+
+    takes_tracts = True
+
+    def __init__(self, scene: Any, title: str, run: Run | None, request: Request) -> None:
+        super().__init__(scene, title, run, request)
+        self.study: Study | None = None
+        self.tracts: dict[str, PlacedTract] = {}
+        self.view: PaintedView | None = None
+        self.painting: Painting | None = None
+        self.on_reference = False
+        self.wants_reference = False  # whether the reference tracts are all that is missing for a picture
+        self.target = ""
+        self.measure = ""
+        self._picked: Finding | None = None
+        self._about_t1: list[str] = []
+        self._misfit: list[str] = []
+        self._template: Any = None
+        self._surroundings: Any = None
+
+    @property
+    def current(self) -> TargetMap:
+        assert self.study
+        return self.study.targets[self.target]
+
+    def load(self) -> None:
+        run = self.run
+        assert run
+        self.add_tables("findings", "cluster_importance")
+        super().load()
+        self.add_tables("effects", "importance")
+        if VALUE_TABLES[run.command] not in run.record["files"]:
+            return
+        targets = read_target_maps(run.command, run.file, run.summary)
+        if not targets:
+            return
+        self.study = Study(
+            targets,
+            features=Path(run.record["job"]["features"]),
+            fingerprints=list(run.record["inputs"].values()),
+            overrides=self._overrides(targets),
+            tool=self.request.profiles_from,
+        )
+        self.target = next(iter(targets))
+        self.measure = self.current.leading_measure
+        self._choose_tracts(self.study)
+        if self.tracts:
+            self.view = PaintedView(self.folder)
+            self.redraw(set())
+
+    def _overrides(self, targets: dict[str, TargetMap]) -> dict[str, TractOverride]:
+        path = self.request.tract_names
+        if path is None:
+            return {}
+        overrides = read_tract_table(path, self.note)
+        clusters = {cluster for target in targets.values() for cluster in target.clusters}
+        if strangers := [cluster for cluster in overrides if cluster not in clusters]:
+            self.note(f"{path}: the run has no cluster named {listing(strangers)}, so those rows were not used.")
+        return overrides
+
+    def _choose_tracts(self, study: Study) -> None:
+        if not self.request.tracts:
+            if not study.has_reference_tracts():
+                return
+            try:
+                self.on_reference = find_reference_tracts() is not None
+            except InputError as damage:
+                self.note(str(damage))
+            self.wants_reference = not self.on_reference
+            if self.wants_reference:
+                return
+        self.simulated |= isinstance(self.request.tracts, Path) and is_simulated(self.request.tracts)
+        self.tracts = study.place(self._bundles(study.matcher.may_need), self.request.max_lines)
+
+    def _bundles(self, wanted: Wanted) -> Bundles:
+        assert self.study
+        source = self.request.tracts
+        if callable(source):
+            yield from source(wanted)
+        elif source:
+            numbered = any(re.search(r"cluster_\d{5}$", cluster) for cluster in self.study.clusters)
+            subject = find_one_subject(source, self.note, "clusters" if numbered else "tracts")
+            notes = Notes()
+            progress = self.request.listener.progress
+            yield from read_clusters(
+                subject, wanted, notes, lambda done, total: progress("Loading tracts", done, total)
+            )
+            for sentence in notes.sentences():
+                self.note(sentence)
+        elif reference := find_reference_tracts():
+            yield from (entry for entry in read_named_bundles(reference, self.note).items() if wanted(entry[0]))
+
+    @property
+    def verdict(self) -> tuple[bool, str] | None:
+        return (self.current.supported, self.current.reason) if self.study else super().verdict
+
+    @property
+    def finding(self) -> str:
+        return f"{self.current.sentence(self.measure)}." if self.study else ""
+
+    @property
+    def not_drawn(self) -> list[str]:
+        return [cluster for cluster in (self.study.clusters if self.study else []) if cluster not in self.tracts]
+
+    @property
+    def reference_may_help(self) -> bool:
+        """Whether some clusters are not drawn, and the reference tracts have not been tried."""
+        return bool(self.study and self.not_drawn and not self.on_reference and self.study.has_reference_tracts())
+
+    @property
+    def caveats(self) -> list[str]:
+        if self.study is None:
+            return ["This run has no importances, so it has only tables. Train again to draw it on the brain."]
+        if self.tracts:
+            return [*self._misfit, *caveats(self.current, self.measure, self.tracts)]
+        if self.wants_reference:
+            return ["Nothing is drawn, because no tracts were given and the reference tracts are not on this computer."]
+        whose = "the given" if self.request.tracts else "the reference"
+        return [f"Nothing is drawn, because none of {whose} tracts matches {listing(self.study.clusters, 3)}."]
+
+    @property
+    def credits(self) -> list[str]:
+        """What the tracts and the T1 are."""
+        if self.on_reference:
+            return [f"{CREDIT} Licence: {LICENCE}.", *self._about_t1]
+        source = self.request.tracts
+        return read_caption(source) if isinstance(source, Path) and self.tracts else []
+
+    def controls(self) -> list[Control]:
+        if self.study is None:
+            return []
+        return [
+            Control("target", "Target", self.target, tuple(self.study.targets)),
+            Control("measure", "Measure", self.measure, self.study.measures),
+        ]
+
+    def redraw(self, changed: set[str]) -> None:
+        if "target" in changed and "measure" not in changed:
+            self.measure = self.current.leading_measure
+        if changed:
+            self._picked = None
+        if self.view is None:
+            return
+        target = self.current
+        self.painting = paint(target, self.measure, self.tracts, self._picked)
+        name = f"{target.quantity} of {measure_label(self.measure)}"
+        legend = [target.quantity, f"+ {target.direction(self.measure, rises=True)}"]
+        if any(tract.node_range and not tract.start for tract in map(self.tracts.get, self._standing()) if tract):
+            legend.append("nodes may be reversed")
+        colors = finding_colors(target.thresholded)
+        self.view.show(self.painting, self.label(name), self.label("\n".join(legend), "\n"), colors, target.limit)
+        if changed:
+            self._turn_to_peak()
+
+    def _standing(self) -> list[str]:
+        return [self._picked.cluster] if self._picked else self.current.solid(self.measure)
+
+    def listing(self) -> Listing:
+        if self.study is None:
+            return super().listing()
+        findings = self.current.findings[:_MOST_ROWS]
+        if self.current.thresholded:
+            columns = ["Tract", "Measure", "Nodes", "Effect", "Family-wise p"]
+            details = [[stretch_of(found).partition(" ")[2], found.value, found.p_fwe] for found in findings]
+        else:
+            columns = ["Tract", "Measure", "Importance", "Stability"]
+            details = [[found.value, found.stability] for found in findings]
+        rows = []
+        for found, cells in zip(findings, details, strict=True):
+            missing = " (not drawn)" if self.tracts and found.cluster not in self.tracts else ""
+            change = f"{'higher' if found.rises else 'lower'} {measure_label(found.measure)}"
+            rows.append([found.cluster + missing, change, *cells])
+        return columns, rows
+
+    def pick(self, row: int | None) -> None:
+        if self.study is None:
+            return
+        self._picked = None if row is None else self.current.findings[row]
+        if self._picked:
+            self.measure = self._picked.measure
+        self.redraw(set())
+        self._turn_to_peak()
+
+    @property
+    def focus(self) -> np.ndarray:
+        """(3,) RAS mm of the finding's peak; or, if that is not drawn, of the strongest finding that is."""
+        assert self.painting
+        if self.painting.peak is not None:
+            return self.painting.peak
+        for finding in self.current.findings:
+            if finding.measure == self.measure and (peak := peak_of(finding, self.tracts)) is not None:
+                return peak
+        return self.box.mean(axis=0)
+
+    @property
+    def box(self) -> np.ndarray:
+        """(2, 3) lowest and highest corner of all that is drawn, in RAS mm."""
+        assert self.view
+        models = filter(None, (self.view.solid, self.view.faint, self._surroundings))
+        corners = np.concatenate([bounds_of(model) for model in models])
+        return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+    @property
+    def side(self) -> str:
+        """Where the finding lies, left or right: by its bundle's name, or else by its place among all that is drawn."""
+        finding = self._picked or self.current.leading(self.measure)
+        if finding and finding.cluster in self.tracts:
+            named = [identify(piece.bundle) for piece in self.tracts[finding.cluster].pieces]
+            sides = {tract.side if tract else None for tract in named}
+            if len(sides) == 1 and (side := sides.pop()):
+                return side
+        return "right" if self.focus[0] > self.box.mean(axis=0)[0] else "left"
+
+    def _turn_to_peak(self) -> None:
+        if self.view:
+            jump_to(self.folder.scene, self.focus)
+            look_from(self.folder.scene, np.array([2.0 if self.side == "right" else -2.0, 1.1, 0.4]))
+
+    def _background(self, t1: Any) -> Any:
+        """The user's T1; or the template, which only the reference tracts are sure to fit."""
+        if t1:
+            self._about_t1 = [f"They are in MNI space, and fit {t1.GetName()} only if it is too."]
+            return t1
+        path = find_packaged(*TEMPLATE) if self.on_reference else None
+        if path and not (self._template and self._template.GetScene()):
+            self._template = self.folder.image("MNI template", read_scalar_volume(path, self.note))
+        self._about_t1 = [TEMPLATE_CREDIT] if path else []
+        return self._template
+
+    def hide(self) -> None:
+        """The template goes too, for the next result may be in another space."""
+        super().hide()
+        for layers in nodes_of(self.folder.scene, "vtkMRMLSliceCompositeNode"):
+            if self._template and layers.GetBackgroundVolumeID() == self._template.GetID():
+                layers.SetBackgroundVolumeID(None)
+
+    def frame(self, t1: Any = None) -> None:
+        if self.view is None:
+            super().frame(t1)
+            return
+        background = self._background(t1)
+        self._misfit = []
+        if self._surroundings:
+            self.folder.remove(self._surroundings)
+        if background and background.GetImageData():
+            self._surroundings = add_glass_brain(self.folder, background)
+            points = np.concatenate([tract.paths[:, ::10].reshape(-1, 3) for tract in self.tracts.values()])
+            self._misfit = self.check_space(background, points, "tracts' points")
+        else:
+            self._surroundings = add_other_tracts(
+                self.folder, Clusters.gather(self._bundles(bool), _BACKGROUND_LINES).lines
+            )
+        if background or self.on_reference:  # a T1 that was there before is not in the reference tracts' space
+            set_layers(self.folder.scene, background=background)
+        set_layers(self.folder.scene, foreground=None, label=self.view.label_map)
+        low, high = self.box
+        frame(self.folder.scene, low - _MARGIN, high + _MARGIN, self.focus)
+        self._turn_to_peak()
