@@ -1,8 +1,8 @@
-"""Whether predictions beat chance.
+"""Whether predictions beat chance, by refitting on shuffled scores or by a bound.
 
-Shuffling finished out-of-fold predictions against the scores gives p-values that are too small, because each
-fold's model was trained on the other folds' scores. Two tests here avoid that: a bound that holds however the folds
-depend on each other, and a permutation test that refits the model.
+The default test, which needs no refit, is `tractlens.learning.significance.against_chance`. Shuffling finished
+out-of-fold predictions against the scores would give p-values that are too small, because each fold's model was
+trained on the other folds' scores.
 """
 
 from __future__ import annotations
