@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from tractlens.core.curves import Curves
+from tractlens.core.descriptions import Description
 from tractlens.core.names import measure_of
 
 Column = tuple[str, str]  # cluster, field
@@ -60,7 +61,8 @@ def fit_curves(confounds: Sequence[Confound], design: np.ndarray) -> Curves:
 class Cohort:
     """x: (n, p) float32 features, NaN where missing. y: (n, T) scores or 0/1, NaN where missing.
     groups: (n,) the same number for subjects who are not independent. design: (n, C) confounds.
-    doubt: whole sentences on why rows in different groups may not be independent, which withholds every verdict."""
+    doubt: whole sentences on why rows in different groups may not be independent, which withholds every verdict.
+    descriptions: how each column of the tables was read. missing: the entries of --missing, for new subjects too."""
 
     subjects: list[str]
     columns: list[Column]
@@ -71,6 +73,8 @@ class Cohort:
     groups: np.ndarray
     design: np.ndarray
     doubt: str = ""
+    descriptions: tuple[Description, ...] = ()
+    missing: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("y", "design"):  # whole numbers would truncate whatever is computed into their like
@@ -120,6 +124,8 @@ class Cohort:
             "targets": [asdict(t) for t in self.targets],
             "confounds": [asdict(confound) for confound in self.confounds],
             "doubt": self.doubt,
+            "descriptions": [asdict(description) for description in self.descriptions],
+            "missing": self.missing,
         }
         return about, {"x": self.x, "y": self.y, "groups": self.groups, "design": self.design}
 
@@ -135,6 +141,8 @@ class Cohort:
             arrays["groups"],
             arrays["design"],
             about.get("doubt", ""),
+            tuple(map(Description.from_record, about.get("descriptions", ()))),
+            tuple(about.get("missing", ())),
         )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from itertools import islice
@@ -19,6 +20,7 @@ from tractlens.core.names import (
     measure_of,
     split_column,
 )
+from tractlens.io.missing_codes import MissingCodes
 from tractlens.io.tables import Table, name_key, plain_text
 from tractlens.jobs.errors import InputError, listing, suggestion
 from tractlens.jobs.events import Note
@@ -39,6 +41,13 @@ class Features:
 
 def column_key(column: Column) -> Column:
     return column[0].casefold(), column[1].casefold()
+
+
+def names_of(column: Column) -> tuple[str, ...]:
+    """What a flag may call a feature: CST.fa.017, or with its like CST.fa, CST, fa.017 or fa."""
+    cluster, field = column
+    measure = measure_of(field)
+    return f"{cluster}.{field}", f"{cluster}.{measure}", cluster, field, measure
 
 
 class Selection:
@@ -87,7 +96,15 @@ def _named(table: Table, keys: Iterable[str]) -> int | None:
 class FeatureTable:
     """A feature table's layout, known from its first rows."""
 
-    def __init__(self, path: Path, note: Note, id_column: str | None = None, decimal: str = "auto") -> None:
+    def __init__(
+        self,
+        path: Path,
+        note: Note,
+        id_column: str | None = None,
+        decimal: str = "auto",
+        missing: MissingCodes | None = None,
+    ) -> None:
+        self._missing = MissingCodes() if missing is None else missing
         self.table, self._note = Table(path, note, decimal, id_column), note
         self.subject_at = self.table.id_index(id_column)
         self.cluster_at = _named(self.table, _CLUSTER_NAMES)
@@ -159,7 +176,16 @@ class FeatureTable:
         if infinite := np.count_nonzero(np.isinf(values)):
             self._note(f"{table.path}: {infinite} infinite value(s) count as missing.")
             values[np.isinf(values)] = np.nan
-        return Features(subjects, [columns[index] for index in order], values)
+        features = Features(subjects, [columns[index] for index in order], values)
+        if self._missing:
+            self._blank_codes(features)
+        return features
+
+    def _blank_codes(self, features: Features) -> None:
+        for column, values in zip(features.columns, features.values.T, strict=True):
+            for code in self._missing.of(*names_of(column)):
+                with suppress(ValueError):  # a word, which only the scores can hold
+                    values[values == np.float32(code)] = np.nan
 
     def _gather(self, indices: list[int], clusters: Wanted) -> tuple[dict[Column, int], dict[str, np.ndarray]]:
         """The (cluster, node) blocks, and for each subject an array (blocks, 1 + values) whose column 0 marks rows
@@ -214,9 +240,10 @@ def read_features(
     exclude: Sequence[str] = (),
     id_column: str | None = None,
     decimal: str = "auto",
+    missing: MissingCodes | None = None,
 ) -> Features:
     wanted = Selection(fields, of_fields=True), Selection(clusters, of_fields=False)
-    features = FeatureTable(path, note, id_column, decimal).read(*wanted, exclude)
+    features = FeatureTable(path, note, id_column, decimal, missing).read(*wanted, exclude)
     for selection in wanted:
         selection.check(path, note)
     if not features.values.size:

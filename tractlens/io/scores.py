@@ -1,182 +1,196 @@
-"""A table with a row for each subject: targets, groups and confounds."""
+"""Tables with a row for each subject, joined by subject: their columns as text, numbers or categories."""
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from tractlens.core.cohort import Confound, Target
+from tractlens.io.columns import Columns, same_value
+from tractlens.io.missing_codes import MissingCodes
 from tractlens.io.numbers import is_missing
+from tractlens.io.subject_table import SubjectTable
 from tractlens.io.subjects import match_subjects, person_of
 from tractlens.io.tables import Table, name_key, plain_text
-from tractlens.jobs.errors import InputError, listing
+from tractlens.jobs.errors import InputError, listing, suggestion
 from tractlens.jobs.events import Note
+from tractlens.jobs.shared import TablePaths
 
-_SITE = re.compile(r"site|scanner|cent(re|er)|batch", re.I)
+__all__ = ["Scores", "same_value"]
+
 _FAMILY = ("familyid", "family", "famid", "relfamilyid", "motherid", "twinid", "pairid")
-_CODES = (-9999, -999, -99, 777, 888, 999, 9999)
+_CATEGORIES_THAT_LOOK_MISSING = ("none", "-")
+
+
+class _Cell(NamedTuple):
+    text: str
+    table: Table
+    line: int
+    row: list[str]
+    at: int
+
+    def number(self) -> float:
+        return self.table.parse(self.line, self.row, [self.at])[0]
+
+    def agrees(self, other: _Cell) -> bool:
+        if self.text == other.text:
+            return True
+        both_numbers = self.table.is_number(self.text) and other.table.is_number(other.text)
+        return both_numbers and self.number() == other.number()
 
 
 class Scores:
-    """The table's distinct subjects, sorted, and their cells. `join` narrows them to those with features."""
+    """The distinct subjects of one table or several, sorted, and their cells. `join` narrows them to those with
+    features. `path`, `table` and `id_at` are those of the first table."""
 
     def __init__(
-        self, path: Path, note: Note, id_column: str | None = None, decimal: str = "auto", per: str | None = None
+        self,
+        path: Path | Sequence[Path],
+        note: Note,
+        id_column: str | None = None,
+        decimal: str = "auto",
+        per: str | None = None,
+        missing: MissingCodes | None = None,
     ) -> None:
         """With `per`, a subject may have several rows that differ in that column, and each counts as an entry."""
-        self.path, self._note = path, note
-        self.table = Table(path, note, decimal, id_column)
-        self.id_at = self.table.id_index(id_column)
-        self._rows: dict[str, list[tuple[int, list[str]]]] = {}
-        for line, cells in self.table.rows():
-            if subject := plain_text(cells[self.id_at]):
-                self._rows.setdefault(subject, []).append((line, cells))
-            else:
-                note(f"{path}: rows without a subject ID were skipped.")
-        if per:
-            self._split_repeats(self.table.index(per))
-        self.subjects = sorted(self._rows)
-        if not self.subjects:
-            raise InputError(path, "it has a header but no subjects", "Give a table with a row for each subject.")
+        self.paths = TablePaths([path] if isinstance(path, Path) else path)
+        self.note = note
+        self.missing = MissingCodes() if missing is None else missing
+        self.files = [SubjectTable(each, note, id_column, decimal, per) for each in self.paths]
+        self.path = self.paths[0]
+        self.table = self.files[0].table
+        self.id_at = self.files[0].id_at
+        self._spellings: dict[str, dict[SubjectTable, str]] = {}  # how each table that has a subject calls it
+        for file in self.files:
+            self._add_subjects(file)
+        self.subjects = sorted(self._spellings)
 
-    def _split_repeats(self, column: int) -> None:
-        for subject in [subject for subject, rows in self._rows.items() if len(rows) > 1]:
-            for row in self._rows.pop(subject):
-                self._rows.setdefault(f"{subject} ({row[1][column].strip()})", []).append(row)
+    def _add_subjects(self, file: SubjectTable) -> None:
+        own = list(file.rows)
+        known = list(self._spellings)
+        match = match_subjects(own, known)
+        self._note_respelt(match.changed)
+        for mine, theirs in match.pairs:
+            self._spellings[known[theirs]][file] = own[mine]
+        for subject in match.only_first:
+            self._spellings.setdefault(subject, {})[file] = subject
+
+    def _note_respelt(self, changed: list[tuple[str, str]]) -> None:
+        if changed:
+            self.note(
+                f"{len(changed)} subject ID(s) were matched after ignoring case, sub-, pipeline suffixes or "
+                f"leading zeros: {listing((f'{a} = {b}' for a, b in changed), 3)}."
+            )
 
     @property
     def ids(self) -> list[str]:
-        """Each entry's ID as the table spells it."""
-        return [plain_text(self._rows[subject][0][1][self.id_at]) for subject in self.subjects]
+        """Each entry's ID as the first table that has it spells it."""
+        firsts = (next(iter(self._spellings[subject].items())) for subject in self.subjects)
+        return [file.id_of(spelling) for file, spelling in firsts]
+
+    @property
+    def columns(self) -> list[str]:
+        """The headers of all tables, but for their subject IDs."""
+        named = (name for file in self.files for at, name in enumerate(file.table.columns) if at != file.id_at)
+        return list(dict.fromkeys(name for name in named if name))
 
     def join(self, subjects: Sequence[str], source: Path) -> list[int]:
         """Keep the subjects that `source` also has, in its order. Returns their positions in `subjects`."""
         match = match_subjects(subjects, self.subjects)
-        if not match.pairs:
-            raise InputError(
-                self.path,
-                f"none of its subject IDs ({listing(self.subjects, 3)}) matches exactly one in "
-                f"{source} ({listing(subjects, 3)})",
-                "Use the same IDs in both, or set --id-column.",
-            )
-        if match.changed:
-            self._note(
-                f"{len(match.changed)} subject ID(s) were matched after ignoring case, sub-, pipeline suffixes or "
-                f"leading zeros: {listing((f'{a} = {b}' for a, b in match.changed), 3)}."
-            )
-        for left_out, where in ((match.only_first, source), (match.only_second, self.path)):
-            if left_out:
-                self._note(
-                    f"{len(left_out)} subject(s) are only in {where.name} and were left out: {listing(left_out, 200)}."
-                )
         self.subjects = [self.subjects[second] for _, second in match.pairs]
+        for file in self.files:
+            absent = [subject for subject in self.subjects if file not in self._spellings[subject]]
+            if len(absent) == len(self.subjects):
+                raise InputError(
+                    file.path,
+                    f"none of its subject IDs ({listing(sorted(file.rows), 3)}) matches exactly one in "
+                    f"{source} ({listing(subjects, 3)})",
+                    "Use the same IDs in both, or set --id-column.",
+                )
+            if absent:
+                self.note(f"{file.path.name} lacks {len(absent)} of the subjects: {listing(absent)}.")
+        self._note_respelt(match.changed)
+        own_names = listing(path.name for path in self.paths)
+        for left_out, where in ((match.only_first, source.name), (match.only_second, own_names)):
+            if left_out:
+                self.note(
+                    f"{len(left_out)} subject(s) are only in {where} and were left out: {listing(left_out, 200)}."
+                )
         return [first for first, _ in match.pairs]
 
-    def _cells(self, column: str) -> list[tuple[int, list[str]]]:
-        index = self.table.index(column)
+    def _places(self, column: str) -> list[tuple[SubjectTable, int]]:
+        """The tables that have a column, and where. Its exact name goes before the same in another case."""
+        places = [(file, index) for file in self.files if (index := file.table.find(column)) is not None]
+        if not places:
+            lacks = "it has" if len(self.files) == 1 else "they have"
+            raise InputError(self.paths, f"{lacks} no column '{column}'", suggestion(column, self.columns))
+        return places
+
+    def name(self, column: str) -> str:
+        """A column's name as its table spells it."""
+        file, index = self._places(column)[0]
+        return file.table.columns[index]
+
+    def source(self, column: str) -> TablePaths:
+        """The tables that have a column."""
+        return TablePaths(file.path for file, _ in self._places(column))
+
+    def _cells(self, column: str) -> list[_Cell | None]:
+        """Each subject's cell; None where no table has one, or where it holds one of the missing codes."""
+        places = self._places(column)
+        codes = self.missing.of(self.name(column))
+        found: list[_Cell | None] = []
         for subject in self.subjects:
-            (line, cells), *repeats = self._rows[subject]
-            for other_line, other in repeats:
-                if other[index].strip() != cells[index].strip():
-                    raise InputError(
-                        self.path,
-                        f"{subject} is on lines {line} and {other_line} with different {column}",
-                        "Keep one row, or give each scan an ID of its own and use --group.",
-                    )
-                self._note(f"{self.path}: subjects that are listed twice with the same values were read once.")
-        return [self._rows[subject][0] for subject in self.subjects]
+            cells = []
+            for file, index in places:
+                if spelling := self._spellings[subject].get(file):
+                    line, row = file.row(spelling, index)
+                    cell = _Cell(plain_text(row[index]), file.table, line, row, index)
+                    if not any(same_value(cell.text, code) for code in codes):
+                        cells.append(cell)
+            found.append(_agreed(cells, subject, column))
+        return found
 
     def text(self, column: str) -> list[str]:
         """A column as text; "" where missing. `None` is kept, for it is a common name of a category."""
-        index = self.table.index(column)
-        cells = [plain_text(cells[index]) for _, cells in self._cells(column)]
-        if any(not self.table.is_number(cell) for cell in cells):
-            return ["" if is_missing(cell) and cell.casefold() not in ("none", "-") else cell for cell in cells]
-        return ["" if is_missing(cell) else cell for cell in cells]
+        cells = [cell.text if cell else "" for cell in self._cells(column)]
+        kept = () if all(map(self.table.is_number, set(cells))) else _CATEGORIES_THAT_LOOK_MISSING
+        return ["" if is_missing(cell) and cell.casefold() not in kept else cell for cell in cells]
 
     def numbers(self, column: str) -> np.ndarray:
-        index = self.table.index(column)
-        values = np.array([self.table.parse(line, cells, [index])[0] for line, cells in self._cells(column)])
+        """(subjects,) NaN where missing."""
+        values = np.array([cell.number() if cell else np.nan for cell in self._cells(column)])
         if np.isinf(values).any():
             raise InputError(
-                self.path,
+                self.source(column),
                 f"{column} is infinite for {self.subjects[np.isinf(values).argmax()]}",
                 "Correct it, or leave the cell empty.",
             )
-        rest = values[np.isfinite(values) & ~np.isin(values, _CODES)]
-        for code in _CODES:
-            if code in values and len(rest) > 2 and abs(code - rest.mean()) > 8 * rest.std() > 0:
-                self._note(
-                    f"{column} holds {code}, far from its other values. If that means missing, empty those cells."
-                )
         return values
-
-    def _is_numeric(self, column: str) -> bool:
-        """Mostly numbers: a stray word among them is then reported as the mistake that it is."""
-        filled = [cell for cell in self.text(column) if cell]
-        return 2 * sum(map(self.table.is_number, filled)) > len(filled) and (
-            len(set(filled)) > 2 or all(map(self.table.is_number, filled))
-        )
 
     def categories(self, column: str) -> list[str]:
         """A column as category names, in which 1 and 1.0 are one; "" where missing."""
         cells = [unicodedata.normalize("NFC", cell) for cell in self.text(column)]
-        if all(map(self.table.is_number, cells)):
+        if all(map(self.table.is_number, set(cells))):
             return ["" if np.isnan(value) else f"{value:.15g}" for value in self.numbers(column)]
         spellings = Counter(cell.casefold() for cell in set(cells))
         if clash := sorted(cell for cell in set(cells) if spellings[cell.casefold()] > 1):
             raise InputError(
-                self.path, f"{column} spells a value in several ways: {listing(clash)}", "Use one spelling."
+                self.source(column), f"{column} spells a value in several ways: {listing(clash)}", "Use one spelling."
             )
         return cells
 
     def target(self, column: str, positive: Sequence[str]) -> tuple[Target, np.ndarray]:
-        """A target's description and values: numbers, or 1 for the positive class and 0 for the other; NaN if
-        missing."""
-        name, numeric = self.table.columns[self.table.index(column)], self._is_numeric(column)
-        values = self.numbers(column) if numeric else None
-        cells = self.categories(column)
-        levels = sorted(set(cells) - {""}, key=float if numeric else str.casefold)
-        if len(levels) < 2:
-            raise InputError(
-                self.path,
-                f"{name} has {'one value' if levels else 'no values'} among the matched subjects",
-                "Choose a target that varies.",
-            )
-        if len(levels) > 2:
-            if values is None:
-                raise InputError(
-                    self.path,
-                    f"{name} has {len(levels)} categories ({listing(levels)})",
-                    "A target is a number or has two values. Empty the cells of the other categories.",
-                )
-            return Target(name), values
-        named = [level for level in levels if any(same_value(level, value) for value in positive)]
-        if len(named) > 1:
-            raise InputError("--positive", f"it names both values of {name}", "Name one.")
-        if not named and levels != ["0", "1"]:
-            self._note(
-                f"{name} is a classification; the probability of '{levels[1]}' is predicted. --positive changes that."
-            )
-        classes = tuple(levels if named in ([], levels[1:]) else levels[::-1])
-        return Target(name, classes), np.array([classes.index(cell) if cell else np.nan for cell in cells], float)
+        """A score or a target of two classes, with every guess left as it is. See `Columns`."""
+        return Columns(self).target(column, positive)
 
     def confound(self, column: str, categorical: bool = False) -> Confound:
-        name = self.table.columns[self.table.index(column)]
-        if self._is_numeric(column) and not categorical:
-            values = self.numbers(column)
-            if not (_SITE.search(name) and (values == np.rint(values))[np.isfinite(values)].all()):
-                return Confound(name)
-            self._note(f"The numbers in {name} were taken as names of categories, not as amounts.")
-        levels = Counter(cell for cell in self.categories(column) if cell)
-        if lone := [level for level, count in levels.items() if count == 1]:
-            self._note(f"{name}: {listing(lone)} has one subject, so its effect cannot be estimated.")
-        return Confound(name, tuple(sorted(levels)))
+        return Columns(self, categorical=[column] if categorical else []).confound(column)
 
     def design(self, confounds: Sequence[Confound]) -> np.ndarray:
         """(subjects, design columns); NaN where a confound is missing."""
@@ -187,7 +201,7 @@ class Scores:
                 continue
             cells = np.array(self.categories(confound.name))[:, None]
             if new := sorted(set(cells.ravel()) - {"", *confound.levels}):
-                self._note(f"{confound.name}: {listing(new)} was not in training, so its effect cannot be removed.")
+                self.note(f"{confound.name}: {listing(new)} was not in training, so its effect cannot be removed.")
             columns.append(np.where(cells == "", np.nan, cells == np.array(confound.levels)))
         return np.hstack(columns)
 
@@ -196,24 +210,31 @@ class Scores:
         `column`."""
         persons = [person_of(scan) for scan in scans]
         if len(set(persons)) < len(persons):
-            self._note("Scans that share a sub- label were kept together as one person.")
+            self.note("Scans that share a sub- label were kept together as one person.")
         if column is None:
-            for name in self.table.columns:
+            for name in self.columns:
                 if name_key(name) in _FAMILY:
-                    self._note(
+                    self.note(
                         f"{self.path.name} has a column {name}. If it marks relatives, pass --group {name}; "
                         "otherwise the scores here may be too good."
                     )
             return [persons]
         labels = self.text(column)
         if "" in labels:
-            self._note(f"{labels.count('')} subject(s) have no {column} and count as unrelated to all others.")
+            self.note(f"{labels.count('')} subject(s) have no {column} and count as unrelated to all others.")
         return [persons, [label.casefold() for label in labels]]
 
 
-def same_value(level: str, given: str) -> bool:
-    """Whether the user's `given` names a class, whatever its case or its way of writing a number."""
-    try:
-        return float(level) == float(given)
-    except ValueError:
-        return level.casefold() == given.strip().casefold()
+def _agreed(cells: list[_Cell], subject: str, column: str) -> _Cell | None:
+    """The one value that several tables give a subject. A table that leaves the cell empty contradicts none."""
+    if len(cells) < 2:
+        return cells[0] if cells else None
+    first, *others = [cell for cell in cells if not is_missing(cell.text)] or cells[:1]
+    for other in others:
+        if not first.agrees(other):
+            raise InputError(
+                other.table.path,
+                f"{column} of {subject} is '{other.text}' here, but '{first.text}' in {first.table.path}",
+                "Rename the column in one of the tables, or make them agree.",
+            )
+    return first

@@ -7,16 +7,19 @@ from pathlib import Path
 
 from tractlens.jobs.errors import InputError
 from tractlens.jobs.options import option
-from tractlens.jobs.shared import ReadsTables
+from tractlens.jobs.shared import DescribesColumns
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadsStudy(ReadsTables):
+class ReadsStudy(DescribesColumns):
     """Which tables make the study, and which role each of their columns has."""
 
     features: Path = option("measures.csv, cohort.csv or an AFQ nodes.csv.", metavar="TABLE", picks="table", leads=True)
-    scores: Path = option(
-        "A row for each subject, with the scores or diagnoses.", metavar="TABLE", picks="table", leads=True
+    scores: tuple[Path, ...] = option(
+        "A row for each subject, with the scores or diagnoses. Several tables are joined by subject.",
+        metavar="TABLE",
+        picks="table",
+        leads=True,
     )
     target: tuple[str, ...] = option(
         "Columns to explain: scores, or groups such as a diagnosis.", label="Targets", metavar="NAME", leads=True
@@ -42,9 +45,10 @@ class ReadsStudy(ReadsTables):
         metavar="COLUMN",
         leads=True,
     )
-    categorical: tuple[str, ...] = option(
-        "Confounds whose numbers are names, not amounts. Columns called site, scanner or centre are taken so anyway.",
-        (),
+    harmonize: str | None = option(
+        "Column of sites or scanners, whose features ComBat makes alike in mean and spread. It counts as a confound.",
+        None,
+        label="Harmonize sites",
         metavar="COLUMN",
         advanced=True,
     )
@@ -65,8 +69,11 @@ class ReadsStudy(ReadsTables):
 
     def check(self) -> None:
         targets = {name.casefold() for name in self.target}
-        for name in (*self.confound, self.group or ""):
+        for name in (*self.confound, self.group or "", self.harmonize or ""):
             if name.casefold() in targets:
                 raise InputError("--target", f"{name} is also a confound or the group", "Give each column one role.")
         if len(targets) < len(self.target):
             raise InputError("--target", "a column is named twice", "Name each once.")
+        if self.harmonize and self.harmonize.casefold() in map(str.casefold, self.continuous):
+            raise InputError("--continuous", f"{self.harmonize} names the sites of --harmonize", "Leave it out here.")
+        self.check_kinds([*self.target, *self.confound, self.harmonize or "", self.group or ""])

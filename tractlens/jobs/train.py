@@ -9,7 +9,7 @@ from tractlens.jobs.base import LongJob, seed_option
 from tractlens.jobs.errors import InputError
 from tractlens.jobs.options import option
 from tractlens.jobs.run import read_record
-from tractlens.jobs.shared import PRESETS, ReadsTables, device_option, threads_option
+from tractlens.jobs.shared import PRESETS, ReadsTables, device_option, missing_option, threads_option
 from tractlens.jobs.study import ReadsStudy
 
 MODELS = ("auto", "ridge", "mlp", "cnn", "transformer", "ft-transformer", "sfformer")
@@ -36,6 +36,7 @@ class Train(LongJob, ReadsStudy):
         "losses.csv",
         "measures_by_models.csv",
         "cohort.safetensors",
+        "columns.csv",
     )
 
     model: tuple[str, ...] = option(
@@ -122,9 +123,9 @@ class Predict(ReadsTables):
     features: Path = option(
         "The new subjects' measures, with the columns that were trained on.", metavar="TABLE", picks="table"
     )
-    scores: Path | None = option(
-        "The new subjects' confounds, if the run removed any.",
-        None,
+    scores: tuple[Path, ...] = option(
+        "The new subjects' confounds, if the run removed any. Several tables are joined by subject.",
+        (),
         label="Confounds table",
         metavar="TABLE",
         picks="table",
@@ -133,6 +134,7 @@ class Predict(ReadsTables):
     model: tuple[str, ...] = option(
         "Models to apply. Default: all that were trained.", (), label="Models", metavar="M", advanced=True
     )
+    missing: tuple[str, ...] = missing_option()
 
     @property
     def needs_torch(self) -> bool:

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import hashlib
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
-from tractlens.core.cohort import Cohort, joined_groups
+from tractlens.core.cohort import Cohort, Target, joined_groups
+from tractlens.io.columns import Columns
 from tractlens.io.features import read_features
+from tractlens.io.missing_codes import MissingCodes
 from tractlens.io.scores import Scores, same_value
 from tractlens.jobs.errors import InputError, listing, suggestion
 from tractlens.jobs.events import Note
@@ -29,11 +32,24 @@ def _copies(x: np.ndarray, subjects: list[str], note: Note) -> list[str]:
     return labels
 
 
+def _check_positive(positive: Sequence[str], targets: Sequence[Target], note: Note) -> None:
+    for value in positive:
+        named = [target for target in targets if target.classes and same_value(target.classes[1], value)]
+        if not named:
+            classes = [level for target in targets for level in target.classes[bool(target.among) :]]
+            raise InputError(
+                "--positive",
+                f"no two-valued target has the value '{value}'",
+                suggestion(value, classes) if classes else "Leave it out.",
+            )
+        if all(target.among for target in named):
+            note(f"Each class of {named[0].column} is set against the rest, so --positive {value} changes nothing.")
+
+
 def read_cohort(job: ReadsStudy, note: Note) -> Cohort:
-    scores = Scores(job.scores, note, job.id_column, job.decimal)
-    roles = [*job.target, *job.confound, *filter(None, [job.group])]
-    for name in (*roles, *job.categorical):
-        scores.table.index(name)
+    missing = MissingCodes(job.missing)
+    scores = Scores(job.scores, note, job.id_column, job.decimal, missing=missing)
+    roles = [scores.name(name) for name in (*job.target, *job.confound, job.harmonize, job.group) if name]
     features = read_features(
         job.features,
         note,
@@ -42,30 +58,32 @@ def read_cohort(job: ReadsStudy, note: Note) -> Cohort:
         exclude=roles,
         id_column=job.id_column,
         decimal=job.decimal,
+        missing=missing,
     )
+    for name in scores.columns:
+        missing.of(name)
+    missing.check(scores.columns)
     rows = scores.join(features.subjects, job.features)
-    targets, values = zip(*(scores.target(name, job.positive) for name in job.target), strict=True)
-    for value in job.positive:
-        if not any(same_value(target.classes[1], value) for target in targets if target.classes):
-            classes = [level for target in targets for level in target.classes]
-            raise InputError(
-                "--positive",
-                f"no two-valued target has the value '{value}'",
-                suggestion(value, classes) if classes else "Leave it out.",
-            )
-    named = {name.casefold() for name in job.categorical}
-    confounds = [scores.confound(name, name.casefold() in named) for name in job.confound]
-    subjects, x = [features.subjects[row] for row in rows], features.values[rows]
-    groups = joined_groups([*scores.groups(job.group, subjects), _copies(x, subjects, note)])
+    subjects = [features.subjects[row] for row in rows]
+    x = features.values[rows]
+
+    columns = Columns(scores, categorical=job.categorical, continuous=job.continuous)
+    targets, values = zip(*(each for name in job.target for each in columns.targets(name, job.positive)), strict=True)
+    _check_positive(job.positive, targets, note)
+    confounds, design = columns.confounds(job.confound, curved=not job.linear_confounds, harmonize=job.harmonize)
+    if job.group:
+        columns.describe(job.group, "group")
     cohort = Cohort(
-        subjects,
-        features.columns,
-        list(targets),
-        confounds,
-        x,
-        np.column_stack(values),
-        groups,
-        scores.design(confounds),
+        subjects=subjects,
+        columns=features.columns,
+        targets=list(targets),
+        confounds=confounds,
+        x=x,
+        y=np.column_stack(values),
+        groups=joined_groups([*scores.groups(job.group, subjects), _copies(x, subjects, note)]),
+        design=design,
+        descriptions=tuple(columns.described.values()),
+        missing=job.missing,
     )
     return _usable(cohort, job, note)
 

@@ -25,6 +25,7 @@ from tractlens.statistics.features import FeatureTests, linear_tests, parts_of
 from tractlens.statistics.findings import Comparison, Finding
 from tractlens.statistics.linear import Confounded
 from tractlens.statistics.strata import Stratum, strata_of
+from tractlens.workflows.common.descriptions import write_descriptions
 from tractlens.workflows.common.executor import run_units
 from tractlens.workflows.common.study import read_cohort
 
@@ -67,8 +68,9 @@ def compute_tests(unit: CompareUnit) -> None:
 
 
 def _strata(cohort: Cohort, target: int, known: np.ndarray) -> list[Stratum]:
+    tested = cohort.rows(np.flatnonzero(known))
     try:
-        return strata_of(cohort.y[known, target], cohort.design[known], cohort.groups[known], cohort.x[known])
+        return strata_of(tested.y[:, target], tested.confound_terms(), tested.groups, tested.x)
     except Confounded:
         name = cohort.targets[target].name
         confounds = listing(confound.name for confound in cohort.confounds)
@@ -142,6 +144,7 @@ def run(job: Compare, folder: RunFolder) -> None:
     by_target = _units(job, folder.space, cohort, layout)
     folder.progress("Reading tables", 1, 1)
     folder.begin(inputs)
+    write_descriptions(folder, cohort)
     folder.info(f"{len(cohort.subjects):,} subjects, {len(cohort.columns):,} features.")
 
     units = [unit for own in by_target for unit in own]

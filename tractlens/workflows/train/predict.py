@@ -9,6 +9,7 @@ import numpy as np
 
 from tractlens.core.cohort import Cohort
 from tractlens.io.features import FeatureTable, column_key
+from tractlens.io.missing_codes import MissingCodes
 from tractlens.io.scores import Scores
 from tractlens.io.subjects import match_subjects
 from tractlens.io.tables import write_result
@@ -29,7 +30,8 @@ def _new_cohort(job: Predict, old: Cohort, note: Note) -> Cohort:
     keys = [column_key(column) for column in old.columns]
     clusters, fields = {cluster for cluster, _ in keys}, {field for _, field in keys}
     fields |= {field.rpartition(".")[0] for field in fields}  # a profile's column, without its node
-    table = FeatureTable(job.features, note, job.id_column, job.decimal)
+    codes = MissingCodes([*old.missing, *job.missing])
+    table = FeatureTable(job.features, note, job.id_column, job.decimal, codes)
     features = table.read(lambda name: name.casefold() in fields, lambda name: name.casefold() in clusters)
     where = {column_key(column): index for index, column in enumerate(features.columns)}
     if missing := [".".join(column) for column, key in zip(old.columns, keys, strict=True) if key not in where]:
@@ -51,13 +53,13 @@ def _new_cohort(job: Predict, old: Cohort, note: Note) -> Cohort:
     subjects, x = features.subjects, features.values[:, [where[key] for key in keys]]
     design = np.zeros((len(subjects), 0))
     if old.confounds:
-        if job.scores is None:
+        if not job.scores:
             raise InputError(
                 job.run,
                 f"its models remove {listing(c.name for c in old.confounds)} first",
                 "Give those columns for the new subjects with --scores.",
             )
-        scores = Scores(job.scores, note, job.id_column, job.decimal)
+        scores = Scores(job.scores, note, job.id_column, job.decimal, missing=codes)
         rows = scores.join(subjects, job.features)
         subjects, x, design = [subjects[row] for row in rows], x[rows], scores.design(old.confounds)
     return replace(old, subjects=subjects, x=x, y=x[:, :0], groups=np.arange(len(x)), design=design)
@@ -96,7 +98,7 @@ def run(job: Predict, folder: RunFolder) -> None:
             "predictions are too good; use the train run's out-of-fold predictions.csv."
         )
     files = {variant.name: [trained.run.file(variant.file(*place)) for place in trained.places] for variant in variants}
-    folder.begin({str(path): fingerprint(path) for path in (job.features, job.scores, trained.run / COHORT) if path})
+    folder.begin({str(path): fingerprint(path) for path in (job.features, *job.scores, trained.run / COHORT)})
     rows = []
     for done, variant in enumerate(variants):
         folder.progress("Predicting", done, len(variants))

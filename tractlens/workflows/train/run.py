@@ -19,6 +19,7 @@ from tractlens.learning.evidence import Evidence
 from tractlens.learning.recipes import CLOSED_FORM
 from tractlens.report.sentences import train_verdicts
 from tractlens.report.train import train_page
+from tractlens.workflows.common.descriptions import write_descriptions
 from tractlens.workflows.common.executor import run_units
 from tractlens.workflows.common.study import read_cohort
 from tractlens.workflows.train.evidence import PREDICTION_COLUMNS, gather_evidence, write_evidence
@@ -72,7 +73,7 @@ def _by_measure(evidence: list[Evidence], variants: list[Variant]) -> tuple[list
 
 
 def run(job: Train, folder: RunFolder) -> None:
-    inputs = {str(path): fingerprint(path) for path in (job.features, job.scores)}
+    inputs = {str(path): fingerprint(path) for path in job.paths()}
     folder.progress("Reading tables", 0, 1)
     cohort = read_cohort(job, folder.warn)
     if share := np.isnan(cohort.x).mean():
@@ -83,6 +84,7 @@ def run(job: Train, folder: RunFolder) -> None:
     folds, variants = make_folds(job, cohort), make_variants(job, cohort, folder.warn)
     folder.progress("Reading tables", 1, 1)
     folder.begin(inputs)
+    write_descriptions(folder, cohort)
     folder.info(
         f"{len(cohort.subjects):,} subjects, {len(cohort.columns):,} features, {len(cohort.targets)} target(s)."
     )

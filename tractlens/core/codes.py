@@ -1,0 +1,58 @@
+"""Notice numbers that stand for "missing".
+
+Such a code is chosen to lie outside what can be measured. So it is the lowest or highest value of its column, a gap
+sets it off from the rest, and it either looks like a code or is shared by several subjects.
+"""
+
+from __future__ import annotations
+
+import re
+from itertools import product
+
+import numpy as np
+
+# 9, 99, 555 and 999, and the families that questionnaires count down from them: 97, 98, 996, 9998.
+_CODE = re.compile(r"9|(\d)\1+|9+[5-8]")
+_MOST_AT_AN_END = 4  # refused, not known, not asked, not done
+_FEWEST_OTHERS = 6
+_SHARED_BY = 3
+# Gaps, in standard deviations of the other values. Of 20 normal values, the largest is that far from the next in 2%
+# and 0.001% of samples; it must also be shared or be negative for the first, and look like a code for the second.
+_GAP = 1.5
+_GAP_OF_A_LONE_VALUE = 4.0
+_STEPS = 2  # a gap skips more than one value of a scale that has steps
+
+
+def looks_like_code(value: float) -> bool:
+    return float(value).is_integer() and bool(_CODE.fullmatch(f"{abs(value):.0f}"))
+
+
+def _set_off(end: np.ndarray, counts: np.ndarray, others: np.ndarray) -> bool:
+    """Whether the distinct values at one `end`, which so many subjects have, are codes beside the `others`."""
+    if not len(end):
+        return True
+    impossible = (end < 0) & (others[0] >= 0)
+    coded = impossible | np.array([looks_like_code(value) for value in end])
+    shared = counts.sum() >= _SHARED_BY
+    if not (coded.all() or (len(end) == 1 and shared)):
+        return False
+    gap = max(others[0] - end.max(), end.min() - others[-1])
+    if gap <= _STEPS * np.median(np.diff(np.unique(others))):
+        return False
+    return bool(gap > others.std() * (_GAP if shared or impossible.all() else _GAP_OF_A_LONE_VALUE))
+
+
+def suspected_codes(values: np.ndarray) -> list[float]:
+    """The values of a column, (n,) with NaN where missing, that probably are codes and not measurements."""
+    distinct, counts = np.unique(values[np.isfinite(values)].astype(np.float64), return_counts=True)
+    whole = np.append(distinct == np.rint(distinct), False)
+    most_low = min(int(whole.argmin()), _MOST_AT_AN_END)
+    most_high = min(int(np.roll(whole[::-1], -1).argmin()), _MOST_AT_AN_END)
+    for low, high in sorted(product(range(most_low + 1), range(most_high + 1)), key=sum, reverse=True):
+        stop = len(distinct) - high
+        if low + high == 0 or stop - low < 2 or counts[low:stop].sum() < _FEWEST_OTHERS:
+            continue
+        others = np.repeat(distinct[low:stop], counts[low:stop])
+        if _set_off(distinct[:low], counts[:low], others) and _set_off(distinct[stop:], counts[stop:], others):
+            return [*distinct[:low].tolist(), *distinct[stop:].tolist()]
+    return []
