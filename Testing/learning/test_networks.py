@@ -89,6 +89,54 @@ def test_each_network_learns_and_its_saliency_equals_autograd(rng, name):
         np.testing.assert_allclose(found, jacobians[:, target] * model.predictor.spread[target], atol=1e-4)
 
 
+@pytest.mark.parametrize("name", NETWORKS)
+def test_each_network_learns_at_its_published_size_and_schedule(rng, name):
+    x = rng.standard_normal((400, 12))
+    y = x[:, 0] + x[:, 3]
+    cohort = cohort_of(x, y)
+    pair = {"measure": "MD", "helper": "FA1"} if name == "sfformer" else {}
+    epochs = 2 if name in ("cnn", "transformer") else 4
+    model = fit_model(cohort.rows(np.arange(200)), Plan(name, "paper", epochs=epochs, trials=0, **pair), 0)
+    errors = model.predict(cohort.x[200:], cohort.design[200:])[:, 0] - y[200:]
+    assert np.mean(errors**2) < 0.5 * y.var()
+
+
+def test_the_papers_token_models_start_as_he_et_al_describe():
+    network = TokenTransformer(2, 1, [[[0], [1]]], **RECIPES["sfformer", "paper"].size)
+    for layer in network.blocks.modules():
+        if isinstance(layer, nn.Linear):
+            assert layer.weight.var().item() == pytest.approx(2 / layer.in_features, rel=0.05)
+            assert not layer.bias.any()
+
+
+@pytest.mark.parametrize(("preset", "tokens"), [("default", [[0, 1], [3, 4]]), ("paper", [[0], [1], [3], [4]])])
+def test_the_papers_token_is_one_number(rng, preset, tokens):
+    x = rng.standard_normal((20, 6))
+    columns = [(cluster, field) for cluster in "ab" for field in ("FA1.Mean", "FA1.Max", "shape.curl")]
+    plan = Plan("sfformer", preset, measure="FA1", helper="shape.curl", epochs=1, trials=0)
+    assert fit_model(cohort_of(x, x[:, 0], columns=columns), plan, 0).predictor.size["streams"] == [tokens, [[2], [5]]]
+
+
+def test_each_target_has_its_own_helper_in_the_papers_preset(rng):
+    class Remembering(Monitor):
+        def remembered(self, key, compute):
+            return losses.setdefault(json.dumps(key), compute())
+
+    losses = {}
+    x = rng.standard_normal((160, 4))
+    y = np.column_stack([x[:, 2], 50 - 10 * x[:, 3]])
+    cohort = cohort_of(x, y, columns=[("a", field) for field in ("MD.Mean", "FA1.Mean", "shape.curl", "shape.span")])
+    training = cohort.rows(np.arange(60))
+    plan = Plan("sfformer", "paper", measure="FA1", epochs=3, trials=0)
+    model = Model.from_state(*fit_model(training, plan, 0, Remembering()).state())
+    assert (model.chosen["helper for y0"], model.chosen["helper for y1"]) == ("shape.curl", "shape.span")
+    errors = model.predict(cohort.x[60:], cohort.design[60:]) - y[60:]
+    assert (np.mean(errors**2, axis=0) < 0.5 * y.var(axis=0)).all()
+
+    swapped = {"helper for y0": "shape.span", "helper for y1": "shape.curl"}
+    assert fit_model(training, replace(plan, epochs=1, settings=swapped), 0).chosen.items() >= swapped.items()
+
+
 @pytest.mark.parametrize("preset", ["default", "paper"])
 def test_sfformer_picks_the_measures_that_matter(rng, preset):
     x, fields = rng.standard_normal((160, 9)), ("FA1.Mean", "shape.curl", "shape.span")
@@ -110,8 +158,8 @@ def test_a_search_takes_the_trial_with_the_lowest_validation_loss(rng, name):
     assert chosen == min(trials, key=lambda trial: trial[0])[1]
 
 
-@pytest.mark.parametrize("name", ["mlp", "sfformer"])
-def test_the_settings_that_a_search_chose_give_its_network_again_without_a_search(rng, name):
+@pytest.mark.parametrize(("name", "trials"), [("mlp", 2), ("sfformer", 1)])
+def test_the_settings_that_a_search_chose_give_its_network_again_without_a_search(rng, name, trials):
     class NoSearch(Monitor):
         def remembered(self, key, compute):
             pytest.fail(f"{key} was tried")
@@ -119,7 +167,7 @@ def test_the_settings_that_a_search_chose_give_its_network_again_without_a_searc
     x = rng.standard_normal((40, 4))
     columns = [(cluster, field) for cluster in "ab" for field in ("FA1.Mean", "shape.curl")]
     cohort = cohort_of(x, x[:, 0], columns=columns)
-    plan = Plan(name, epochs=2, trials=2)
+    plan = Plan(name, epochs=1, trials=trials)
     searched = fit_model(cohort, plan, 0)
     again = fit_model(cohort, replace(plan, settings=json.loads(json.dumps(searched.chosen))), 0, NoSearch())
     assert again.chosen == searched.chosen

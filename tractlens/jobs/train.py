@@ -2,22 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
+from typing import Any
 
 from tractlens.jobs.base import LongJob, seed_option
 from tractlens.jobs.errors import InputError
-from tractlens.jobs.options import option
+from tractlens.jobs.options import Option, option
 from tractlens.jobs.run import read_record
 from tractlens.jobs.shared import PRESETS, ReadsTables, device_option, missing_option, threads_option
 from tractlens.jobs.study import ReadsStudy
 
 MODELS = ("auto", "ridge", "mlp", "cnn", "transformer", "ft-transformer", "sfformer")
+_DEFAULT_MODELS = ("auto",)
+
+
+def _any_network(models: Sequence[str]) -> bool:
+    """Only the papers' preset leaves the models open, and it then takes networks."""
+    return not models or bool(set(models) - {"auto", "ridge"})
 
 
 def has_networks(run: Path) -> bool:
     record = read_record(run)
-    return record["command"] == "train" and bool(set(record["job"]["model"]) - {"auto", "ridge"})
+    return record["command"] == "train" and _any_network(record["job"]["model"])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,10 +48,17 @@ class Train(LongJob, ReadsStudy):
     )
 
     model: tuple[str, ...] = option(
-        "Models to train; ridge is always added.", ("auto",), choices=MODELS, label="Models", metavar="M"
+        "Models to train; ridge is always added. Default: auto. With the paper preset: SFFormer's if the features "
+        "include a shape measure, and otherwise DeepMSP's.",
+        (),
+        choices=MODELS,
+        label="Models",
+        metavar="M",
     )
     preset: str = option(
-        "default is sized for a laptop; paper is the published size, schedule and search.", "default", choices=PRESETS
+        "default is sized for a laptop; paper is the published models, sizes, schedule and search.",
+        "default",
+        choices=PRESETS,
     )
     each_measure: bool = option(
         "Train every model on each measure alone, for a table of measures by models.", False, advanced=True
@@ -63,7 +78,7 @@ class Train(LongJob, ReadsStudy):
         advanced=True,
     )
     folds: int | None = option(
-        "Folds of cross-validation. Default: 5, or 3 in the SFFormer paper's preset.",
+        "Folds of cross-validation. Default: 5, or 3 for SFFormer's models in the paper preset.",
         None,
         minimum=2,
         maximum=100,
@@ -96,9 +111,18 @@ class Train(LongJob, ReadsStudy):
     threads: int = threads_option()
     seed: int = seed_option()
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.model and self.preset != "paper":
+            object.__setattr__(self, "model", _DEFAULT_MODELS)
+
+    def _given(self) -> list[tuple[Option, Any]]:
+        implied = self.model == _DEFAULT_MODELS and self.preset != "paper"
+        return [(entry, value) for entry, value in super()._given() if not (implied and entry.name == "model")]
+
     @property
     def needs_torch(self) -> bool:
-        return bool(set(self.model) - {"auto", "ridge"})
+        return _any_network(self.model)
 
     def check(self) -> None:
         super().check()

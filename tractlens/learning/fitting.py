@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,11 +14,15 @@ from tractlens.core.cohort import Cohort
 from tractlens.core.names import measure_of
 from tractlens.jobs.errors import InputError, TractLensError
 from tractlens.learning.model import Model
+from tractlens.learning.papers import is_shape
 from tractlens.learning.recipes import CLOSED_FORM, RECIPES, TOKEN_MODELS, Recipe
 from tractlens.learning.scaling import Scaler, residuals
-from tractlens.learning.search import Settings, best_settings, searchable, with_settings
+from tractlens.learning.search import Settings, best_settings, for_target, of_target, searchable, with_settings
 from tractlens.learning.splits import assign_folds
 from tractlens.learning.stack import Views, fit_stack
+
+if TYPE_CHECKING:
+    from tractlens.learning.networks import NetworkPredictor
 
 _LIMIT = 6.0  # standard deviations; a feature that hardly varies in training must not swamp a new subject
 
@@ -65,6 +69,25 @@ class Monitor:
         return compute()
 
 
+class _TargetMonitor(Monitor):
+    """Passes on the fits of one target after another: their trials are kept apart, and their epochs numbered on."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self.target = ""
+        self._monitor = monitor
+        self._epochs = 0
+
+    def check(self) -> None:
+        self._monitor.check()
+
+    def epoch(self, epoch: int, training_loss: float, validation_loss: float) -> None:
+        self._epochs += 1
+        self._monitor.epoch(self._epochs, training_loss, validation_loss)
+
+    def remembered(self, key: Any, compute: Callable[[], float]) -> float:
+        return self._monitor.remembered((self.target, *key), compute)
+
+
 def standardised(cohort: Cohort, plan: Plan) -> tuple[Scaler, np.ndarray]:
     published = plan.preset == "paper" and plan.model not in CLOSED_FORM
     scaler = Scaler.fit(cohort.x, cohort.design, math.inf if published else _LIMIT)
@@ -82,13 +105,15 @@ def columns_for(cohort: Cohort, *measures: str | None) -> np.ndarray:
     return cohort.columns_of(*named) if named else np.arange(len(cohort.columns))
 
 
-def _streams(cohort: Cohort, usable: np.ndarray, measures: tuple[str | None, ...]) -> list[list[list[int]]]:
+def _streams(cohort: Cohort, usable: np.ndarray, plan: Plan) -> list[list[list[int]]]:
+    """For each stream of a token model, the columns that make each of its tokens."""
     streams = []
-    for measure in measures:
+    for measure in (plan.measure, plan.helper) if plan.model == "sfformer" else (plan.measure,):
+        single_numbers = plan.recipe().single_numbers and (measure is not None or len(cohort.measures) == 1)
         tokens = defaultdict(list)
         for index, (cluster, field) in enumerate(cohort.columns):
             if usable[index] and measure in (None, measure_of(field)):
-                tokens[cluster].append(index)
+                tokens[index if single_numbers else cluster].append(index)
         streams.append(list(tokens.values()) or [[-1]])
     return streams
 
@@ -103,12 +128,19 @@ def _fit(whole: Cohort, plan: Plan, seed: int, monitor: Monitor, final: bool) ->
         stack, error = fit_stack(views, cohort.y, cohort.binary, seed)
         return Model(columns, scaler, stack, cohort.binary, stack.about), error
 
+    network, chosen, loss = _fit_network(cohort, z, scaler.gain > 0, plan, seed, monitor, final)
+    return Model(columns, scaler, network, cohort.binary, chosen), loss
+
+
+def _fit_network(
+    cohort: Cohort, z: np.ndarray, usable: np.ndarray, plan: Plan, seed: int, monitor: Monitor, final: bool
+) -> tuple[NetworkPredictor, dict[str, Any], float]:
+    """The network, what was chosen for it, and its validation loss. usable: (p,) which columns of z vary."""
     from tractlens.learning.networks import TableTask, fit_network
 
     recipe, y = plan.recipe(), cohort.y.copy()
     if plan.model in TOKEN_MODELS:
-        measures = (plan.measure, plan.helper) if plan.model == "sfformer" else (plan.measure,)
-        recipe = replace(recipe, size={**recipe.size, "streams": _streams(cohort, scaler.gain > 0, measures)})
+        recipe = replace(recipe, size={**recipe.size, "streams": _streams(cohort, usable, plan)})
     for target in np.flatnonzero(~cohort.binary):
         known = ~np.isnan(y[:, target])
         y[known, target] = residuals(y[known, target], cohort.design[known]) + y[known, target].mean()
@@ -131,7 +163,7 @@ def _fit(whole: Cohort, plan: Plan, seed: int, monitor: Monitor, final: bool) ->
             f"Training {plan.model} diverged in its first epoch. Look for extreme values in the scores."
         )
     pair = {"primary": plan.measure, "helper": plan.helper} if plan.model == "sfformer" else {}
-    return Model(columns, scaler, network, cohort.binary, {**settings, **pair}), loss
+    return network, {**settings, **pair}, loss
 
 
 def _with_pair(cohort: Cohort, plan: Plan, seed: int, monitor: Monitor) -> Plan:
@@ -164,15 +196,51 @@ def _with_pair(cohort: Cohort, plan: Plan, seed: int, monitor: Monitor) -> Plan:
         )
     primary = plan.measure or min((m for m in measures if m != plan.helper), key=lambda m: error(m, plan.helper))
     others = [measure for measure in measures if measure != primary]
-    shapes = [measure for measure in others if measure.startswith("shape.")] if paper else []
+    shapes = [measure for measure in others if is_shape(measure)] if paper else []
     return replace(plan, measure=primary, helper=plan.helper or min(shapes or others, key=lambda m: error(m, primary)))
+
+
+def _completed(cohort: Cohort, plan: Plan, seed: int, monitor: Monitor) -> Plan:
+    """The plan with sfformer's two measures: those that it names, those of its settings, or else chosen ones."""
+    if plan.model != "sfformer":
+        return plan
+    fixed = plan.settings or {}
+    plan = replace(plan, measure=plan.measure or fixed.get("primary"), helper=plan.helper or fixed.get("helper"))
+    return plan if plan.measure and plan.helper else _with_pair(cohort, plan, seed, monitor)
+
+
+def _one_target(cohort: Cohort, index: int) -> Cohort:
+    return replace(cohort, targets=[cohort.targets[index]], y=cohort.y[:, [index]])
+
+
+def _fit_each_target(whole: Cohort, plan: Plan, seed: int, monitor: Monitor) -> Model:
+    """A network for each target, with its own measures and settings, as Lo et al. (2024) train them."""
+    from tractlens.learning.networks import side_by_side
+
+    in_turn = _TargetMonitor(monitor)
+    plans = []
+    for index, target in enumerate(whole.targets):
+        in_turn.target = target.name
+        settings = None if plan.settings is None else of_target(plan.settings, target.name)
+        plans.append(_completed(_one_target(whole, index), replace(plan, settings=settings), seed, in_turn))
+
+    columns = columns_for(whole, *(measure for own in plans for measure in (own.measure, own.helper)))
+    cohort = whole.narrowed(columns)
+    scaler, z = standardised(cohort, plan)
+    networks = []
+    chosen: dict[str, Any] = {}
+    for index, (target, own) in enumerate(zip(cohort.targets, plans, strict=True)):
+        in_turn.target = target.name
+        network, choices, _ = _fit_network(_one_target(cohort, index), z, scaler.gain > 0, own, seed, in_turn, True)
+        networks.append(network)
+        chosen |= for_target(choices, target.name)
+    return Model(columns, scaler, side_by_side(networks), cohort.binary, chosen)
 
 
 def fit_model(training: Cohort, plan: Plan, seed: int, monitor: Monitor | None = None) -> Model:
     monitor = monitor or Monitor()
-    if plan.model == "sfformer" and plan.settings:
-        primary = plan.measure or plan.settings.get("primary")
-        plan = replace(plan, measure=primary, helper=plan.helper or plan.settings.get("helper"))
-    if plan.model == "sfformer" and not (plan.measure and plan.helper):
-        plan = _with_pair(training, plan, seed, monitor)
-    return _fit(training, plan, seed, monitor, True)[0]
+    if plan.model in TOKEN_MODELS and plan.recipe().each_target and len(training.targets) > 1:
+        return _fit_each_target(training, plan, seed, monitor)
+    if plan.settings and len(training.targets) == 1:
+        plan = replace(plan, settings=of_target(plan.settings, training.targets[0].name))
+    return _fit(training, _completed(training, plan, seed, monitor), seed, monitor, True)[0]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import torch
 from torch import nn
 
 from tractlens.learning import deepmsp
+from tractlens.learning.links import calibrate
 from tractlens.learning.recipes import TOKEN_MODELS, Recipe
 from tractlens.learning.tokens import TokenTransformer
 from tractlens.learning.training import Examples, Watch, seeded_torch, train_network
@@ -23,9 +24,22 @@ _BUILDERS: dict[str, Callable[..., nn.Module]] = {
 }
 
 
+class _SideBySide(nn.ModuleList):
+    """Networks that read the same features, each for its own targets."""
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        return torch.cat([network(x) for network in self], dim=1)
+
+
+def _build(model: str, size: dict[str, Any]) -> nn.Module:
+    if "each_target" in size:
+        return _SideBySide(_build(model, own) for own in size["each_target"])
+    return _BUILDERS[model](**size)
+
+
 @dataclass
 class NetworkPredictor:
-    """A trained network. Its outputs × `spread` + `centre` are scores, or logits."""
+    """A trained network. Its outputs × `spread` + `centre` are scores, or calibrated logits."""
 
     model: str
     size: dict[str, Any]
@@ -68,7 +82,7 @@ class NetworkPredictor:
 
     @classmethod
     def from_state(cls, about: dict[str, Any], arrays: dict[str, np.ndarray]) -> NetworkPredictor:
-        network = _BUILDERS[about["model"]](**about["size"])
+        network = _build(about["model"], about["size"])
         network.load_state_dict(
             {
                 name.removeprefix("network."): torch.from_numpy(value.copy())
@@ -79,9 +93,21 @@ class NetworkPredictor:
         return cls(about["model"], about["size"], network, arrays["centre"], arrays["spread"])
 
 
+def side_by_side(predictors: Sequence[NetworkPredictor]) -> NetworkPredictor:
+    """One predictor of all the targets, from one for each."""
+    return NetworkPredictor(
+        model=predictors[0].model,
+        size={"each_target": [own.size for own in predictors]},
+        network=_SideBySide(own.network for own in predictors),
+        centre=np.concatenate([own.centre for own in predictors]),
+        spread=np.concatenate([own.spread for own in predictors]),
+    )
+
+
 @dataclass(frozen=True)
 class TableTask:
-    """z: (n, p) standardised features. y: (n, T). valid: (n,) True for the subjects that choose the epoch."""
+    """z: (n, p) standardised features. y: (n, T). valid: (n,) True for those held out of the training steps,
+    who choose the epoch and calibrate the probabilities."""
 
     z: np.ndarray
     y: np.ndarray
@@ -91,6 +117,25 @@ class TableTask:
     device: str
     threads: int
     check: Callable[[], None]
+
+
+def _calibrated(predictor: NetworkPredictor, task: TableTask) -> NetworkPredictor:
+    """Scale and shift the logit of each classification by Platt's method, on the validation subjects.
+
+    A logit stays as it is if they lack one of its classes.
+    """
+    centre = predictor.centre.astype(np.float64)
+    spread = predictor.spread.astype(np.float64)
+    logits = predictor.outputs(task.z[task.valid])
+    for target in np.flatnonzero(task.binary):
+        labels = task.y[task.valid, target]
+        known = ~np.isnan(labels)
+        own = logits[known, target]
+        if len(np.unique(labels[known])) == 2 and np.ptp(own) > 0:
+            slope, intercept = calibrate(own - own.mean(), labels[known])
+            centre[target] = intercept - slope * own.mean()
+            spread[target] = slope
+    return replace(predictor, centre=centre, spread=spread)
 
 
 def fit_network(model: str, recipe: Recipe, task: TableTask, watch: Watch) -> tuple[NetworkPredictor, float]:
@@ -108,6 +153,9 @@ def fit_network(model: str, recipe: Recipe, task: TableTask, watch: Watch) -> tu
         np.flatnonzero(task.valid),
     )
     with seeded_torch(task.seed, task.device, task.threads):
-        network = _BUILDERS[model](**size).to(task.device)
+        network = _build(model, size).to(task.device)
         loss = train_network(network, examples, recipe.schedule, np.random.default_rng(task.seed), watch, task.check)
-    return NetworkPredictor(model, size, network, centre, spread), loss
+        predictor = NetworkPredictor(model, size, network, centre, spread)
+        if task.binary.any() and np.isfinite(loss):
+            predictor = _calibrated(predictor, task)
+    return predictor, loss

@@ -37,14 +37,25 @@ class Recipe:
     validation_folds: int = 5  # one of so many parts of the training subjects validates
     trials: int = 0
     search: str = "grid"
+    single_numbers: bool = False  # a token of one measure is one number, and not all that a cluster has of it
+    each_target: bool = False  # a network for each target, and not one for all
 
 
 def _published(size: dict[str, Any], batch: int, rate: float) -> Recipe:
-    return Recipe(size, Schedule(50, batch, rate, plateau=15, drop_last=True), False, 4, 48)
+    schedule = Schedule(epochs=50, batch=batch, rate=rate, plateau=15, drop_last=True)
+    return Recipe(size, schedule, standardise_scores=False, validation_folds=4, trials=48)
 
 
 _TOKENS = {"width": 192, "blocks": 3, "heads": 8, "attention_dropout": 0.2, "dropout": 0.1, "residual_dropout": 0.0}
-_TOKEN_PAPER = Recipe(_TOKENS, Schedule(1000, 8, 1e-4, 1e-5, patience=50, decay_all=False), True, 4, 20, "optuna")
+_TOKEN_PAPER = Recipe(
+    size={**_TOKENS, "he_normal": True},
+    schedule=Schedule(epochs=1000, batch=8, rate=1e-4, decay=1e-5, patience=50, decay_all=False),
+    validation_folds=4,
+    trials=20,
+    search="optuna",
+    single_numbers=True,
+    each_target=True,
+)
 _TOKEN_LAPTOP = Recipe(
     {**_TOKENS, "width": 32, "blocks": 1, "heads": 4, "attention_dropout": 0.1},
     Schedule(100, 32, 3e-3, 0.01, patience=12, average=2, decay_all=False),

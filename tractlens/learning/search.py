@@ -24,6 +24,17 @@ def searchable(chosen: Mapping[str, Any]) -> Settings:
     return {name: value for name, value in chosen.items() if name in _SEARCHED}
 
 
+def for_target(chosen: Mapping[str, Any], target: str) -> Settings:
+    """The choices for one of several targets, under names that say so: "helper for ReadEng"."""
+    return {f"{name} for {target}": value for name, value in chosen.items()}
+
+
+def of_target(chosen: Mapping[str, Any], target: str) -> Settings:
+    """The choices that hold for a target: its own, and those for all."""
+    parts = {key: key.partition(" for ") for key in chosen}
+    return {name: chosen[key] for key, (name, _, whose) in parts.items() if whose in ("", target)}
+
+
 def with_settings(recipe: Recipe, settings: Settings) -> Recipe:
     timing = {field.name for field in fields(Schedule)}
     return replace(

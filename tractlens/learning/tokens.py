@@ -1,4 +1,4 @@
-"""Transformers with a token for each cluster: FT-Transformer (Gorishniy 2021) and SFFormer (Lo 2024)."""
+"""Transformers over tokens of a table's columns: FT-Transformer (Gorishniy 2021) and SFFormer (Lo 2024)."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+
+from tractlens.learning.training import start_he_normal
 
 
 class Tokenizer(nn.Module):
@@ -73,7 +75,7 @@ class Block(nn.Module):
 class TokenTransformer(nn.Module):
     """One stream of tokens attends to itself (FT-Transformer); two attend to each other (SFFormer).
 
-    streams: for each stream, for each cluster, the columns of the input that make its token.
+    streams: for each stream, for each token, the columns of the input that make it.
     """
 
     def __init__(
@@ -87,6 +89,7 @@ class TokenTransformer(nn.Module):
         attention_dropout: float,
         dropout: float,
         residual_dropout: float,
+        he_normal: bool = False,
     ) -> None:
         super().__init__()
         self.tokenizers = nn.ModuleList(Tokenizer(columns, width) for columns in streams)
@@ -97,6 +100,8 @@ class TokenTransformer(nn.Module):
         )
         joined = width * len(streams)
         self.head = nn.Sequential(nn.LayerNorm(joined), nn.ReLU(), nn.Linear(joined, targets))
+        if he_normal:
+            start_he_normal(self)
 
     def forward(self, x: Tensor) -> Tensor:
         streams = [tokenizer(x) for tokenizer in self.tokenizers]

@@ -43,6 +43,18 @@ def masked_loss(outputs: Tensor, y: Tensor, binary: Tensor) -> Tensor:
     return (losses * known).sum() / known.sum().clamp(min=1)
 
 
+def start_he_normal(network: nn.Module) -> None:
+    """Give dense layers and convolutions zero biases, and normal weights of variance 2 / fan-in (He et al. 2015).
+
+    This keeps a signal's size from one rectified layer to the next. PyTorch's own start has a sixth of that variance.
+    """
+    for layer in network.modules():
+        if isinstance(layer, nn.Linear | nn.Conv3d):
+            nn.init.kaiming_normal_(layer.weight, nonlinearity="relu")
+            if layer.bias is not None:
+                nn.init.zeros_(layer.bias)
+
+
 def make_optimizer(network: nn.Module, schedule: Schedule) -> torch.optim.Optimizer:
     decayed, spared = list[Tensor](), list[Tensor]()
     for name, parameter in network.named_parameters():

@@ -11,14 +11,47 @@ from tractlens.jobs.errors import InputError, suggestion
 from tractlens.jobs.events import Note
 from tractlens.jobs.train import Train
 from tractlens.learning.fitting import Plan
+from tractlens.learning.papers import SFFORMER, models_of_table, paper_of_models, paper_of_table
 from tractlens.learning.recipes import CLOSED_FORM, TOKEN_MODELS
 from tractlens.learning.splits import assign_folds, seeded
 from tractlens.workflows.train.trained import Variant
 
+_FOLDS = 5
+
+
+def with_models(job: Train, cohort: Cohort) -> Train:
+    """The job with its models named. Those that the user named stay; the papers' preset takes the table's."""
+    return job if job.model else replace(job, model=models_of_table(cohort.measures))
+
+
+def fold_count(job: Train, cohort: Cohort) -> int:
+    if job.folds or job.preset != "paper":
+        return job.folds or _FOLDS
+    return paper_of_models(with_models(job, cohort).model, cohort.measures).folds
+
+
+def preset_remarks(job: Train, cohort: Cohort) -> list[str]:
+    """What the papers' preset decides for a job, as the user gave it, and why."""
+    if job.preset != "paper":
+        return []
+    remarks = []
+    models = with_models(job, cohort).model
+    if not job.model:
+        paper = paper_of_table(cohort.measures)
+        remarks.append(
+            f"No model was named and the features include {'a' if paper is SFFORMER else 'no'} shape measure, so "
+            f"--preset paper trains the models of {paper.name}: {', '.join(models)}. --model names others."
+        )
+    if not job.folds and set(models) & set(TOKEN_MODELS):
+        paper = paper_of_models(models, cohort.measures)
+        reason = "as in" if paper is SFFORMER else "although SFFormer's paper has three, since some are those of"
+        remarks.append(f"All models share {paper.folds} folds, {reason} {paper.name}. --folds sets another number.")
+    return remarks
+
 
 def make_folds(job: Train, cohort: Cohort) -> np.ndarray:
     """(repeats, subjects) fold numbers from 0."""
-    count = job.folds or (3 if job.preset == "paper" and set(job.model) & set(TOKEN_MODELS) else 5)
+    count = fold_count(job, cohort)
     for target, y in zip(cohort.targets, cohort.y.T, strict=True):
         parts = {f" with {target.name} = {level}": y == index for index, level in enumerate(target.classes)}
         for what, members in (parts or {f" with {target.name}": ~np.isnan(y)}).items():
@@ -60,7 +93,9 @@ def _measure(name: str | None, cohort: Cohort, job: Train) -> str | None:
 
 
 def make_variants(job: Train, cohort: Cohort, note: Note) -> list[Variant]:
-    models = list(dict.fromkeys([*job.model, "ridge"]))
+    for decision in preset_remarks(job, cohort):
+        note(decision)
+    models = list(dict.fromkeys([*with_models(job, cohort).model, "ridge"]))
     device = "cpu"
     if set(models) - set(CLOSED_FORM):
         from tractlens.learning.training import choose_device
