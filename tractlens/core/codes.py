@@ -15,9 +15,10 @@ import numpy as np
 _CODE = re.compile(r"9|(\d)\1+|9+[5-8]")
 _MOST_AT_AN_END = 4  # refused, not known, not asked, not done
 _FEWEST_OTHERS = 6
+_CODES_AMONG_COUNTS = re.compile(r"-\d+|999+")  # 0, 99 and 222 are counts like any other
 _SHARED_BY = 3
-# Gaps, in standard deviations of the other values. Of 20 normal values, the largest is that far from the next in 2%
-# and 0.001% of samples; it must also be shared or be negative for the first, and look like a code for the second.
+# Gaps, in standard deviations of the other values. A true measurement leaves the first now and then, so the value
+# must also be shared or be impossible; a lone one that only looks like a code needs the second.
 _GAP = 1.5
 _GAP_OF_A_LONE_VALUE = 4.0
 _STEPS = 2  # a gap skips more than one value of a scale that has steps
@@ -32,7 +33,7 @@ def _set_off(end: np.ndarray, counts: np.ndarray, others: np.ndarray) -> bool:
     if not len(end):
         return True
     impossible = (end < 0) & (others[0] >= 0)
-    coded = impossible | np.array([looks_like_code(value) for value in end])
+    coded = impossible | (end == 0) | np.array([looks_like_code(value) for value in end])
     shared = counts.sum() >= _SHARED_BY
     if not (coded.all() or (len(end) == 1 and shared)):
         return False
@@ -56,3 +57,28 @@ def suspected_codes(values: np.ndarray) -> list[float]:
         if _set_off(distinct[:low], counts[:low], others) and _set_off(distinct[stop:], counts[stop:], others):
             return [*distinct[:low].tolist(), *distinct[stop:].tolist()]
     return []
+
+
+def _may_be_code(value: float, among_counts: bool) -> bool:
+    if not float(value).is_integer():
+        return False
+    if among_counts:
+        return bool(_CODES_AMONG_COUNTS.fullmatch(f"{value:.0f}"))
+    return value <= 0 or looks_like_code(value)
+
+
+def codes_among_features(x: np.ndarray) -> dict[float, list[int]]:
+    """The suspected codes in (n, p) features, each with its columns. Zero is one where a bundle was not found.
+
+    Thousands of columns give chance many tries, so a value that is merely shared is not enough.
+    """
+    found: dict[float, list[int]] = {}
+    ends = np.column_stack([np.fmin.reduce(x, axis=0), np.fmax.reduce(x, axis=0)])
+    for index in np.flatnonzero((ends == np.rint(ends)).any(axis=1)):
+        values = x[:, index]
+        among_counts = not (values % 1 > 0).any()
+        if any(_may_be_code(end, among_counts) for end in ends[index]):
+            for code in suspected_codes(values):
+                if _may_be_code(code, among_counts):
+                    found.setdefault(code + 0.0, []).append(int(index))
+    return found

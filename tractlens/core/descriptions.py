@@ -10,6 +10,12 @@ CATEGORY = "category"
 IDENTIFIER = "identifier"
 EMPTY = "empty"
 
+SUBJECT_ID = "subject ID"
+TARGET = "target"
+CONFOUND = "confound"
+GROUP = "group"
+FEATURE = "feature"
+LEFT_OUT = "left out"
 UNUSED = "unused"
 
 
@@ -18,7 +24,7 @@ class Description:
     """One column, or one measure's columns, among the subjects that the tables share.
 
     role: subject ID, target, confound, group, feature, left out or unused.
-    kind: amount, category, identifier or empty. reason: why it is of that kind, or has that role.
+    kind: amount, category, identifier or empty; "" if it is left out. reason: why it is of that kind, or has that role.
     values: its range or categories. An unused column's stay out of a run, for they may be confidential.
     missing_codes: what --missing named. suspected_codes: values that look like such codes, but were used.
     """
@@ -41,7 +47,8 @@ class Description:
     def sentence(self) -> str:
         """Such as "site: confound, category (A, B), since it holds text."."""
         values = f" ({self.values})" if self.values else ""
-        text = f"{self.column}: {self.role}, {self.kind}{values}, since {self.reason}."
+        kind = f", {self.kind}" if self.kind else ""
+        text = f"{self.column}: {self.role}{kind}{values}, since {self.reason}."
         if self.missing:
             text += f" {self.missing:,} missing."
         if self.missing_codes:

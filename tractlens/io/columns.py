@@ -1,6 +1,6 @@
 """Decide what each column of the scores is, and read it as a target or a confound.
 
-Every guess is made in `Columns.kind`, has a reason, and yields to a flag.
+Every guess comes from `core.kinds`, has a reason, and yields to a flag.
 """
 
 from __future__ import annotations
@@ -15,17 +15,25 @@ import numpy as np
 
 from tractlens.core.codes import suspected_codes
 from tractlens.core.cohort import Confound, Target
-from tractlens.core.column_names import names_controls, names_site, names_time
-from tractlens.core.descriptions import AMOUNT, CATEGORY, EMPTY, IDENTIFIER, UNUSED, Description
+from tractlens.core.column_names import names_controls
+from tractlens.core.descriptions import (
+    AMOUNT,
+    CATEGORY,
+    CONFOUND,
+    EMPTY,
+    GROUP,
+    IDENTIFIER,
+    TARGET,
+    UNUSED,
+    Description,
+)
+from tractlens.core.kinds import FEW_WHOLE_NUMBERS, MOST_CODES, NAMED_LIKE_A_SITE, SUBJECTS_FOR_A_CODE, guess_kind
 from tractlens.io.missing_codes import MissingCodes
+from tractlens.io.numbers import any_number
 from tractlens.io.tables import Table
 from tractlens.jobs.errors import InputError, listing
 from tractlens.jobs.events import Note
 
-# A confound of whole numbers may be a code up to this many values, if they have this many subjects on average.
-# An amount that is taken for categories only costs degrees of freedom; the reverse mistake makes false findings.
-_MOST_CODES = 12
-_SUBJECTS_FOR_A_CODE = 4
 _MOST_CODES_OF_A_TARGET = 5
 _MOST_CLASSES = 20
 _FEWEST_IN_A_CLASS = 3
@@ -62,7 +70,19 @@ def flag(name: str, *values: str) -> str:
 def _are_few_whole_numbers(values: np.ndarray, most: int) -> bool:
     known = values[np.isfinite(values)]
     count = len(np.unique(known))
-    return bool((known == np.rint(known)).all()) and count <= min(most, len(known) / _SUBJECTS_FOR_A_CODE)
+    return bool((known == np.rint(known)).all()) and count <= min(most, len(known) / SUBJECTS_FOR_A_CODE)
+
+
+def _number(cell: str) -> float | None:
+    """None for text, which a filled cell such as "none" is too."""
+    value = any_number(cell)
+    return None if value is None or np.isnan(value) else value
+
+
+def describe_unused(name: str, table: str, cells: Sequence[str]) -> Description:
+    counts = Counter(filter(None, cells))
+    kind, reason = guess_kind(name, counts, UNUSED, _number)
+    return Description(table, name, UNUSED, kind, reason, f"{len(counts):,} distinct", len(cells) - counts.total())
 
 
 class Columns:
@@ -75,57 +95,38 @@ class Columns:
         self._continuous = {scores.name(column) for column in continuous}
         self.described: dict[str, Description] = {}
 
-    def _is_numeric(self, column: str) -> bool:
-        """Mostly numbers: a stray word among them is then reported as the mistake that it is."""
-        counts = Counter(filter(None, self._scores.text(column)))
-        numbers = sum(count for cell, count in counts.items() if self._scores.table.is_number(cell))
-        return 2 * numbers > counts.total() and (len(counts) > 2 or numbers == counts.total())
-
-    def kind(self, column: str, role: str = UNUSED) -> tuple[str, str]:
+    def kind(self, column: str, role: str) -> tuple[str, str]:
         """Whether a column is an amount, a category, an identifier or empty, and why."""
         name = self._scores.name(column)
-        filled = [cell for cell in self._scores.text(name) if cell]
-        if not filled:
-            return EMPTY, "no subject has a value"
-        if role == "group":
+        counts = Counter(filter(None, self._scores.text(name)))
+        if counts and role == GROUP:
             return IDENTIFIER, "--group names it"
-        if name in self._categorical:
-            return CATEGORY, "a flag says so"
-        if name in self._continuous:
-            return AMOUNT, "a flag says so"
-        if not self._is_numeric(name):
-            if role == UNUSED and len(set(filled)) == len(filled):
-                return IDENTIFIER, "its text differs for every subject"
-            return CATEGORY, "it holds text"
-        values = self._scores.numbers(name)
-        known = values[np.isfinite(values)]
-        if len(np.unique(known)) == 2 and (role == "target" or not names_time(name)):
-            return CATEGORY, "it has two values"
-        if role != "target" and (known == np.rint(known)).all():
-            if names_site(name):
-                return CATEGORY, "it holds whole numbers and is named like a site"
-            if _are_few_whole_numbers(known, _MOST_CODES) and not names_time(name):
-                return CATEGORY, "it holds a few whole numbers"
-        return AMOUNT, "it holds numbers"
+        if counts and name in self._categorical | self._continuous:
+            return CATEGORY if name in self._categorical else AMOUNT, "a flag says so"
+        return guess_kind(name, counts, role, _number)
 
     def _levels(self, name: str) -> list[str]:
         levels = set(self._scores.categories(name)) - {""}
         return sorted(levels, key=float if all(map(self._scores.table.is_number, levels)) else str.casefold)
 
-    def describe(self, column: str, role: str = UNUSED) -> Description:
-        """Describe a column. If it has a role, also keep the description, and warn of suspected missing codes."""
+    def describe(self, column: str, role: str) -> Description:
+        """Describe a column in a role, keep the description, and warn of suspected missing codes."""
         name = self._scores.name(column)
         kind, reason = self.kind(name, role)
         cells = self._scores.text(name)
         values = ""
         suspects: list[float] = []
-        if role != UNUSED and kind == AMOUNT:
+        if kind == AMOUNT:
             numbers = self._scores.numbers(name)
             values = f"{np.nanmin(numbers):.6g} to {np.nanmax(numbers):.6g}"
             suspects = suspected_codes(numbers)
-        elif role != UNUSED and kind == CATEGORY:
-            values = listing(self._levels(name), _MOST_CODES)
-        elif kind in (CATEGORY, IDENTIFIER):
+        elif kind == CATEGORY:
+            values = listing(self._levels(name), MOST_CODES)
+            coded = all(_number(cell) is not None for cell in set(cells) - {""})
+            if coded and (role == TARGET or reason == FEW_WHOLE_NUMBERS):
+                numbers = self._scores.numbers(name)
+                suspects = suspected_codes(numbers)
+        elif kind == IDENTIFIER:
             values = f"{len(set(cells) - {''}):,} distinct"
         description = Description(
             table=listing(path.name for path in self._scores.source(name)),
@@ -138,13 +139,12 @@ class Columns:
             missing_codes=self._scores.missing.of(name),
             suspected_codes=tuple(f"{code:.15g}" for code in suspects),
         )
-        if role != UNUSED:
-            self.described[name] = description
+        self.described[name] = description
         if suspects:
             codes = description.suspected_codes
             self._note(
                 f"{name} holds {listing(codes)} for {np.isin(numbers, suspects).sum()} subject(s), far from its other "
-                f"values, and that was used as a measurement. If it means missing or not applicable, give "
+                f"values, and that was used as it is. If it means missing or not applicable, give "
                 f"{flag('--missing', name + '=' + ','.join(codes))}."
             )
         return description
@@ -152,7 +152,7 @@ class Columns:
     def target(self, column: str, positive: Sequence[str] = ()) -> tuple[Target, np.ndarray]:
         """As `targets`, where three or more classes cannot be used."""
         name = self._scores.name(column)
-        if self.kind(name, "target")[0] == CATEGORY and len(levels := self._levels(name)) > 2:
+        if self.kind(name, TARGET)[0] == CATEGORY and len(levels := self._levels(name)) > 2:
             raise InputError(
                 self._scores.source(name),
                 f"{name} has {len(levels)} categories ({listing(levels)})",
@@ -163,7 +163,7 @@ class Columns:
     def targets(self, column: str, positive: Sequence[str] = ()) -> list[tuple[Target, np.ndarray]]:
         """A column's targets, each with its (subjects,) values: numbers, or 1 for the positive class and 0 for the
         other; NaN where missing. Three or more classes give a target for each, against the rest."""
-        description = self.describe(column, "target")
+        description = self.describe(column, TARGET)
         name = description.column
         levels = self._levels(name)
         if len(levels) < 2:
@@ -187,7 +187,7 @@ class Columns:
         settled = name in self._continuous or description.suspected_codes
         if not settled and _are_few_whole_numbers(values, _MOST_CODES_OF_A_TARGET):
             self._note(
-                f"{name} holds only {listing(levels, _MOST_CODES)}, and was taken as an amount. If these are codes "
+                f"{name} holds only {listing(levels, MOST_CODES)}, and was taken as an amount. If these are codes "
                 f"of groups, give {flag('--categorical', name)}; if not, {flag('--continuous', name)}."
             )
         return Target(name), values
@@ -228,7 +228,7 @@ class Columns:
         """curved: whether an amount is removed as a curve. harmonized: the column names the sites for ComBat."""
         if harmonized:
             self._categorical.add(self._scores.name(column))
-        description = self.describe(column, "confound")
+        description = self.describe(column, CONFOUND)
         name = description.column
         if description.kind == EMPTY:
             raise InputError(
@@ -237,7 +237,7 @@ class Columns:
         if description.kind == AMOUNT:
             return Confound(name, curved=curved)
         counts = Counter(filter(None, self._scores.categories(name)))
-        if len(counts) > 2 and name not in self._categorical and self._is_numeric(name):
+        if len(counts) > 2 and description.reason in (FEW_WHOLE_NUMBERS, NAMED_LIKE_A_SITE):
             self._note(
                 f"The numbers in {name} were taken as names of categories, since {description.reason}. If they are "
                 f"amounts, give {flag('--continuous', name)}."

@@ -21,13 +21,16 @@ from tractlens.core.names import (
     split_column,
 )
 from tractlens.io.missing_codes import MissingCodes
+from tractlens.io.numbers import is_missing
 from tractlens.io.tables import Table, name_key, plain_text
 from tractlens.jobs.errors import InputError, listing, suggestion
 from tractlens.jobs.events import Note
 
 Wanted = Callable[[str], bool]
+LeaveOut = Callable[[str], object]
 _CLUSTER_NAMES, _NODE_NAMES = ("cluster", "tractid", "tract", "bundle"), ("nodeid", "node")
-_NOT_FEATURES = ("", "index", "sessionid", "session", "unnamed0", "x", "1", "row", "rownames")
+_ROW_NUMBERS = ("index", "unnamed0", "x", "1", "row", "rownames")  # as the first column
+_SESSIONS = ("sessionid", "session")
 
 
 @dataclass(frozen=True)
@@ -113,6 +116,11 @@ class FeatureTable:
     def subjects(self) -> list[str]:
         return sorted({plain_text(cells[self.subject_at]) for _, cells in self.table.rows()} - {""})
 
+    def is_numbering(self, header: str) -> bool:
+        """Whether a column numbers the rows or the sessions, as R, pandas and pyAFQ write them."""
+        key = name_key(header)
+        return key in _SESSIONS or (key in _ROW_NUMBERS and header == self.table.columns[0])
+
     def _value_columns(self, exclude: Sequence[str]) -> list[int]:
         table, excluded = self.table, {name.casefold() for name in exclude}
         sample = [cells for _, cells in islice(table.rows(), max(3, 100_000 // len(table.columns)))]
@@ -120,11 +128,9 @@ class FeatureTable:
         for index, name in enumerate(table.columns):
             if index in (self.subject_at, self.cluster_at, self.node_at) or not name.strip(". "):
                 continue
-            filled = [cells[index] for cells in sample if cells[index].strip()]
+            filled = [cells[index] for cells in sample if not is_missing(cells[index])]
             if name.casefold() in excluded:
                 roles.append(name)
-            elif name_key(name) in _NOT_FEATURES and (index == 0 or "session" in name_key(name)):
-                continue
             elif filled and not any(table.is_number(cell) for cell in filled):
                 text.append(name)
             else:
@@ -144,17 +150,22 @@ class FeatureTable:
         if plain and (holds_scores or (self.cluster_at is None and len(plain) < len(names))):
             self._note(
                 f"{self.table.path}: {listing(plain, 20)} ARE used as features. If they are not measures of tracts, "
-                "remove them, or choose the features with --fields or --clusters."
+                "leave them out with --not-features, or choose the features with --fields or --clusters."
             )
 
-    def read(self, fields: Wanted, clusters: Wanted, exclude: Sequence[str] = ()) -> Features:
-        """The wanted features of every subject. Columns named in `exclude` are never features."""
+    def read(
+        self, fields: Wanted, clusters: Wanted, exclude: Sequence[str] = (), leave_out: LeaveOut | None = None
+    ) -> Features:
+        """The wanted features of every subject. Columns named in `exclude` are never features, nor are those for
+        whose header `leave_out` gives a reason."""
         table, indices = self.table, self._value_columns(exclude)
         if self.cluster_at is None:
             named = {index: split_column(table.columns[index]) for index in indices}
             indices = [index for index, (cluster, field) in named.items() if fields(field) & clusters(cluster)]
         else:
             indices = [index for index in indices if fields(table.columns[index])]
+        if leave_out:
+            indices = [index for index in indices if not leave_out(table.columns[index])]
         self._name_strangers([table.columns[index] for index in indices], exclude)
         blocks, rows = self._gather(indices, clusters)
         if self.cluster_at is None:
@@ -231,6 +242,29 @@ class FeatureTable:
         return blocks, rows
 
 
+def read_chosen(
+    table: FeatureTable,
+    note: Note,
+    fields: Sequence[str],
+    clusters: Sequence[str],
+    exclude: Sequence[str],
+    leave_out: LeaveOut,
+) -> Features:
+    """The features that match the patterns `fields` and `clusters`, of which there must be some."""
+    path = table.table.path
+    wanted = Selection(fields, of_fields=True), Selection(clusters, of_fields=False)
+    features = table.read(*wanted, exclude, leave_out)
+    for selection in wanted:
+        selection.check(path, note)
+    if not features.values.size:
+        raise InputError(
+            path,
+            "it holds no numbers to use as features",
+            "Give measures.csv, cohort.csv or a nodes.csv, or name its measures with --as-features.",
+        )
+    return features
+
+
 def read_features(
     path: Path,
     note: Note,
@@ -242,12 +276,6 @@ def read_features(
     decimal: str = "auto",
     missing: MissingCodes | None = None,
 ) -> Features:
-    wanted = Selection(fields, of_fields=True), Selection(clusters, of_fields=False)
-    features = FeatureTable(path, note, id_column, decimal, missing).read(*wanted, exclude)
-    for selection in wanted:
-        selection.check(path, note)
-    if not features.values.size:
-        raise InputError(
-            path, "it holds no numbers to use as features", "Give measures.csv, cohort.csv or a nodes.csv."
-        )
-    return features
+    """Every numeric column that is wanted, but for row and session numbers."""
+    table = FeatureTable(path, note, id_column, decimal, missing)
+    return read_chosen(table, note, fields, clusters, exclude, table.is_numbering)

@@ -30,7 +30,9 @@ class MissingCodes:
         return tuple(dict.fromkeys(found))
 
     def check(self, columns: Sequence[str]) -> None:
-        """Refuse an entry that has named nothing. `columns` are suggested in its place."""
+        """Refuse an entry that has named nothing so far, and names none of `columns`."""
+        for column in columns:
+            self.of(column)
         for pattern, _ in self._entries:
             if pattern not in self._used:
                 raise InputError("--missing", f"no column or measure matches '{pattern}'", suggestion(pattern, columns))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 MISSING = frozenset(
     {
@@ -72,3 +73,11 @@ def parse_number(cell: str, mark: str, sure: bool = False) -> float:
     if not _PLAIN[mark].fullmatch(text) and text.lstrip("+-").casefold() not in ("inf", "infinity"):
         raise ValueError(cell)
     return float(text.replace(",", "."))
+
+
+def any_number(cell: str) -> float | None:
+    """A cell's value under whichever decimal mark fits it, NaN if it is missing, and None for text. For guesses."""
+    for mark in ".,":
+        with suppress(ValueError):
+            return parse_number(cell, mark, sure=True)
+    return None

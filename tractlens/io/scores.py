@@ -16,15 +16,22 @@ from tractlens.io.missing_codes import MissingCodes
 from tractlens.io.numbers import is_missing
 from tractlens.io.subject_table import SubjectTable
 from tractlens.io.subjects import match_subjects, person_of
-from tractlens.io.tables import Table, name_key, plain_text
+from tractlens.io.tables import Table, plain_text
 from tractlens.jobs.errors import InputError, listing, suggestion
 from tractlens.jobs.events import Note
 from tractlens.jobs.shared import TablePaths
 
-__all__ = ["Scores", "same_value"]
+__all__ = ["Glance", "Scores", "same_value"]
 
-_FAMILY = ("familyid", "family", "famid", "relfamilyid", "motherid", "twinid", "pairid")
 _CATEGORIES_THAT_LOOK_MISSING = ("none", "-")
+
+
+class Glance(NamedTuple):
+    """A column's cells, unchecked, with "" where missing."""
+
+    name: str
+    table: str
+    cells: list[str]
 
 
 class _Cell(NamedTuple):
@@ -156,6 +163,22 @@ class Scores:
             found.append(_agreed(cells, subject, column))
         return found
 
+    def glances(self) -> list[Glance]:
+        """Every column but the IDs. A fault in one that has no role is no reason to stop, so nothing is refused."""
+        found: dict[str, Glance] = {}
+        for file in self.files:
+            spellings = (self._spellings[subject].get(file) for subject in self.subjects)
+            blank = [""] * len(file.table.columns)
+            rows = [file.rows[spelling][0][1] if spelling else blank for spelling in spellings]
+            for at, (name, cells) in enumerate(zip(file.table.columns, zip(*rows, strict=True), strict=True)):
+                if not name or at == file.id_at:
+                    continue
+                codes = self.missing.of(name)
+                read = {cell: _glanced(cell, codes) for cell in set(cells)}
+                earlier = found.setdefault(name, Glance(name, file.path.name, [""] * len(rows))).cells
+                earlier[:] = [known or read[cell] for known, cell in zip(earlier, cells, strict=True)]
+        return list(found.values())
+
     def text(self, column: str) -> list[str]:
         """A column as text; "" where missing. `None` is kept, for it is a common name of a category."""
         cells = [cell.text if cell else "" for cell in self._cells(column)]
@@ -212,17 +235,16 @@ class Scores:
         if len(set(persons)) < len(persons):
             self.note("Scans that share a sub- label were kept together as one person.")
         if column is None:
-            for name in self.columns:
-                if name_key(name) in _FAMILY:
-                    self.note(
-                        f"{self.path.name} has a column {name}. If it marks relatives, pass --group {name}; "
-                        "otherwise the scores here may be too good."
-                    )
             return [persons]
         labels = self.text(column)
         if "" in labels:
             self.note(f"{labels.count('')} subject(s) have no {column} and count as unrelated to all others.")
         return [persons, [label.casefold() for label in labels]]
+
+
+def _glanced(cell: str, codes: Sequence[str]) -> str:
+    text = plain_text(cell)
+    return "" if is_missing(text) or any(same_value(text, code) for code in codes) else text
 
 
 def _agreed(cells: list[_Cell], subject: str, column: str) -> _Cell | None:

@@ -259,13 +259,7 @@ class Table:
 
     def is_number(self, cell: str) -> bool:
         """Whether a cell is a number in either notation, or missing."""
-        for mark in ".,":
-            try:
-                numbers.parse_number(plain_text(cell), mark, sure=True)
-            except ValueError:
-                continue
-            return True
-        return False
+        return numbers.any_number(plain_text(cell)) is not None
 
     @cached_property
     def loaded(self) -> list[Row]:

@@ -52,6 +52,26 @@ class ReadsStudy(DescribesColumns):
         metavar="COLUMN",
         advanced=True,
     )
+    independent: bool = option(
+        "The rows are unrelated people, even where IDs, a column or the features suggest repeat scans or relatives.",
+        False,
+        label="Rows are independent",
+        advanced=True,
+    )
+    as_features: tuple[str, ...] = option(
+        "Columns of the features to use although they are named like a covariate or an ID: names or patterns.",
+        (),
+        label="Use as features",
+        metavar="COLUMN",
+        advanced=True,
+    )
+    not_features: tuple[str, ...] = option(
+        "Columns of the features to leave out: names or patterns.",
+        (),
+        label="Not features",
+        metavar="COLUMN",
+        advanced=True,
+    )
     fields: tuple[str, ...] = option(
         "Measures to use: names or patterns (FA1.*, fa, shape), or deepmsp for its 20. Default: all.",
         (),

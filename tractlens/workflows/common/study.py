@@ -5,17 +5,23 @@ from __future__ import annotations
 import hashlib
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from tractlens.core.cohort import Cohort, Target, joined_groups
-from tractlens.io.columns import Columns
-from tractlens.io.features import read_features
+from tractlens.core.column_names import names_site
+from tractlens.core.descriptions import GROUP, IDENTIFIER, SUBJECT_ID, Description
+from tractlens.io.columns import Columns, describe_unused
 from tractlens.io.missing_codes import MissingCodes
-from tractlens.io.scores import Scores, same_value
+from tractlens.io.scores import Glance, Scores, same_value
 from tractlens.jobs.errors import InputError, listing, suggestion
 from tractlens.jobs.events import Note
 from tractlens.jobs.study import ReadsStudy
+from tractlens.statistics.resemblance import Fingerprints
+from tractlens.workflows.common.independence import doubt_about
+from tractlens.workflows.common.study_features import describe_features, read_study_features
+from tractlens.workflows.common.unused_columns import warn_of_unused
 
 _FEWEST = 10  # independent subjects with a score
 
@@ -46,22 +52,35 @@ def _check_positive(positive: Sequence[str], targets: Sequence[Target], note: No
             note(f"Each class of {named[0].column} is set against the rest, so --positive {value} changes nothing.")
 
 
+def _ids_of(scores: Scores) -> list[Description]:
+    return [
+        Description(file.path.name, file.table.columns[file.id_at], SUBJECT_ID, IDENTIFIER, "it names the rows")
+        for file in scores.files
+    ]
+
+
+def _doubt(job: ReadsStudy, cohort: Cohort, glances: list[Glance], note: Note) -> str:
+    used = {target.column for target in cohort.targets} | {confound.name for confound in cohort.confounds}
+    categories = {target.column for target in cohort.targets if target.classes}
+    categories |= {confound.name for confound in cohort.confounds if names_site(confound.name)}
+    return doubt_about(
+        cohort.subjects,
+        glances,
+        cohort.groups,
+        note,
+        used=used,
+        classes=[column.cells for column in glances if column.name in categories],
+        fingerprints=Fingerprints.of(cohort.x, cohort.confound_terms()),
+        independent=job.independent,
+    )
+
+
 def read_cohort(job: ReadsStudy, note: Note) -> Cohort:
+    """The subjects that have features, a score and every confound. Whatever was guessed or left out is noted."""
     missing = MissingCodes(job.missing)
     scores = Scores(job.scores, note, job.id_column, job.decimal, missing=missing)
     roles = [scores.name(name) for name in (*job.target, *job.confound, job.harmonize, job.group) if name]
-    features = read_features(
-        job.features,
-        note,
-        fields=job.fields,
-        clusters=job.clusters,
-        exclude=roles,
-        id_column=job.id_column,
-        decimal=job.decimal,
-        missing=missing,
-    )
-    for name in scores.columns:
-        missing.of(name)
+    features, beside_features = read_study_features(job, scores, roles, note)
     missing.check(scores.columns)
     rows = scores.join(features.subjects, job.features)
     subjects = [features.subjects[row] for row in rows]
@@ -71,9 +90,9 @@ def read_cohort(job: ReadsStudy, note: Note) -> Cohort:
     targets, values = zip(*(each for name in job.target for each in columns.targets(name, job.positive)), strict=True)
     _check_positive(job.positive, targets, note)
     confounds, design = columns.confounds(job.confound, curved=not job.linear_confounds, harmonize=job.harmonize)
-    if job.group:
-        columns.describe(job.group, "group")
-    cohort = Cohort(
+    if job.group and scores.name(job.group) not in columns.described:
+        columns.describe(job.group, GROUP)
+    everyone = Cohort(
         subjects=subjects,
         columns=features.columns,
         targets=list(targets),
@@ -82,10 +101,24 @@ def read_cohort(job: ReadsStudy, note: Note) -> Cohort:
         y=np.column_stack(values),
         groups=joined_groups([*scores.groups(job.group, subjects), _copies(x, subjects, note)]),
         design=design,
-        descriptions=tuple(columns.described.values()),
         missing=job.missing,
     )
-    return _usable(cohort, job, note)
+    cohort = _usable(everyone, job, note)
+
+    in_scores = dict(zip(subjects, scores.subjects, strict=True))
+    scores.subjects = [in_scores[subject] for subject in cohort.subjects]
+    taken = {".".join(column).removesuffix(".value") for column in features.columns}  # one table may be both
+    glances = [column for column in scores.glances() if column.name not in taken]
+    unused = [(column, describe_unused(*column)) for column in glances if column.name not in columns.described]
+    warn_of_unused(cohort, [(column, description.kind) for column, description in unused], note)
+    descriptions = (
+        *columns.described.values(),
+        *describe_features(cohort, job.features.name, missing, note),
+        *beside_features,
+        *_ids_of(scores),
+        *(description for _, description in unused),
+    )
+    return replace(cohort, doubt=_doubt(job, cohort, glances, note), descriptions=tuple(dict.fromkeys(descriptions)))
 
 
 def _usable(cohort: Cohort, job: ReadsStudy, note: Note) -> Cohort:
