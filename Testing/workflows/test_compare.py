@@ -102,3 +102,57 @@ def test_shuffled_real_profiles_are_found_at_the_stated_rate(data, rng):
         )
         found += np.nanmin(tests.p_fwe) <= 0.05
     assert 10 <= found <= 32
+
+
+def test_a_curve_of_age_is_removed_and_what_remains_is_explained(tmp_path, rng):
+    age = rng.uniform(6, 50, 200)
+    maturity = 1 - np.exp(-(age - 6) / 6)
+    x = maturity[:, None] + 0.15 * rng.standard_normal((200, 4))
+    tables = write_tables(tmp_path, x, {"y": maturity + 0.15 * rng.standard_normal(200), "age": age})
+    settings = {"target": "y", "confound": "age", "permutations": 199}
+    straight = tractlens.compare(**tables, **settings, linear_confounds=True, out=tmp_path / "a")
+    curved = tractlens.compare(**tables, **settings, out=tmp_path / "b")
+    assert straight.summary["supported"]
+    assert not curved.summary["supported"]
+    assert "age as a straight line" in straight.report.read_text()
+    for said in ("age as a natural cubic spline", "measured with noise", "How the columns were read"):
+        assert said in curved.report.read_text()
+
+
+def test_the_class_that_stands_apart_is_found_among_three(tmp_path, rng):
+    group = np.arange(90) % 3 + 1
+    x = rng.standard_normal((90, 4)) + 2.5 * np.outer(group == 2, [1, 0, 0, 0])
+    tables = write_tables(tmp_path, x, {"group": group})
+    run = tractlens.compare(**tables, target="group", categorical="group", permutations=199, out=tmp_path / "a")
+    findings = table(run, "findings")
+    strongest = findings.loc[findings.effect.idxmax()]
+    assert (strongest.target, strongest.cluster, strongest.field) == ("group=2", "c00", "MD.Mean")
+    assert strongest.effect == pytest.approx(2.5, abs=0.6)
+    assert "group = 2 (n = 30) against the other classes (n = 60)" in run.summary["reason"]
+
+
+def test_ungrouped_repeat_scans_withhold_every_p_value(tmp_path, rng):
+    person = np.repeat(np.arange(20), 2)
+    x = rng.standard_normal((40, 4)) + 3 * (person % 2)[:, None]
+    tables = write_tables(tmp_path, x, {"dx": person % 2, "person": person})
+    settings = {**tables, "target": "dx", "permutations": 199}
+    run = tractlens.compare(**settings, out=tmp_path / "a")
+    assert run.summary["verdicts"]["dx"]["withheld"]
+    assert not run.summary["supported"]
+    assert table(run, "findings").empty
+    effects = table(run, "effects")
+    assert effects[["ci_low", "ci_high", "p", "p_fdr", "p_fwe"]].isna().all().all()
+    assert effects.effect.min() > 2
+    assert "give --group person" in run.summary["reason"]
+    assert "is withheld, and no p-value is given" in run.report.read_text()
+    for name, answer in {"group": "person", "independent": True}.items():
+        assert tractlens.compare(**settings, **{name: answer}, out=tmp_path / name).summary["supported"]
+
+
+@pytest.mark.parametrize(("subjects", "said"), [(16, "Too few subjects to tell"), (300, "No evidence of an effect")])
+def test_a_small_cohort_cannot_speak_against_an_effect(tmp_path, rng, subjects, said):
+    x = np.repeat(rng.standard_normal((subjects // 2, 4)), 2, axis=0)  # the same values in both groups
+    tables = write_tables(tmp_path, x, {"dx": np.arange(subjects) % 2})
+    run = tractlens.compare(**tables, target="dx", permutations=99, out=tmp_path / "a")
+    assert said in run.summary["reason"]
+    assert not run.warnings

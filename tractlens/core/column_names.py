@@ -8,7 +8,7 @@ import re
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
 
 _ID = {"id", "key", "guid", "uid", "no", "nr", "num", "number", "code", "name"}
-_SITE = {"site", "scanner", "centre", "center", "batch"}
+_SITE = {"site", "scanner", "centre", "center", "batch", "hospital", "institution"}
 _SEX = {"sex", "gender", "male", "female"}
 _AGE = {"age"}
 _TIME = {*_AGE, "year", "yr", "month", "week", "day", "date", "time"}
@@ -95,10 +95,10 @@ def covariate_named(name: str) -> str:
     words = words_of(name)
     if _ROW_NUMBER.fullmatch(name):
         return "a row number"
-    if not words or names_measure(name):
-        return ""
-    if words[-1] in ("id", "guid", "uid", "key") or names_person_or_family(name):
+    if words[-1:] in (["id"], ["guid"], ["uid"], ["key"]) or names_person_or_family(name):
         return "an ID"
+    if names_measure(name):
+        return ""
     for what, nouns in _COVARIATES.items():
         if _holds(name, nouns):
             return what

@@ -65,7 +65,10 @@ def ties_in_ids(ids: Sequence[str], classes: Sequence[Sequence[object]] = ()) ->
     """IDs with one stem, as s01_base and s01_followup. `classes` are columns, such as the diagnosis, by which
     subjects may have been numbered apart, as 01_AD and 01_PD."""
     folded = [name.casefold() for name in ids]
-    for part in (_VISIT, _LAST_PART, _FIRST_PART, _LAST_CHARACTER):
+    parts = [_VISIT, _LAST_PART, _FIRST_PART]
+    if len({name[-1] for name in folded}) <= _MOST_UNNAMED_VISITS:  # 10011 and 10012, but no running numbers
+        parts.append(_LAST_CHARACTER)
+    for part in parts:
         stems = [part.sub("", name) for name in folded]
         size = _usual_size(stems)
         if part is _VISIT:

@@ -29,6 +29,7 @@ from tractlens.jobs.events import Note
 Wanted = Callable[[str], bool]
 LeaveOut = Callable[[str], object]
 _CLUSTER_NAMES, _NODE_NAMES = ("cluster", "tractid", "tract", "bundle"), ("nodeid", "node")
+NO_MEASURE = "value"  # the field of a column whose name has none
 _ROW_NUMBERS = ("index", "unnamed0", "x", "1", "row", "rownames")  # as the first column
 _SESSIONS = ("sessionid", "session")
 
@@ -44,6 +45,12 @@ class Features:
 
 def column_key(column: Column) -> Column:
     return column[0].casefold(), column[1].casefold()
+
+
+def header_of(column: Column) -> str:
+    """A feature's header in a wide table."""
+    cluster, field = column
+    return cluster if field == NO_MEASURE else f"{cluster}.{field}"
 
 
 def names_of(column: Column) -> tuple[str, ...]:

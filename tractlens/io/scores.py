@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -163,15 +163,15 @@ class Scores:
             found.append(_agreed(cells, subject, column))
         return found
 
-    def glances(self) -> list[Glance]:
-        """Every column but the IDs. A fault in one that has no role is no reason to stop, so nothing is refused."""
+    def glances(self, skip: Collection[str] = ()) -> list[Glance]:
+        """Every column but the IDs and `skip`. Nothing is refused: a fault in an unused column is no reason to stop."""
         found: dict[str, Glance] = {}
         for file in self.files:
             spellings = (self._spellings[subject].get(file) for subject in self.subjects)
             blank = [""] * len(file.table.columns)
             rows = [file.rows[spelling][0][1] if spelling else blank for spelling in spellings]
             for at, (name, cells) in enumerate(zip(file.table.columns, zip(*rows, strict=True), strict=True)):
-                if not name or at == file.id_at:
+                if not name or at == file.id_at or name in skip:
                     continue
                 codes = self.missing.of(name)
                 read = {cell: _glanced(cell, codes) for cell in set(cells)}

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from tractlens.core.cohort import Cohort, Column
+from tractlens.core.cohort import Cohort, Column, fit_curves
 from tractlens.core.verdicts import Verdict
 from tractlens.jobs.compare import Compare
+from tractlens.report.columns import columns_section
+from tractlens.report.compare_sentences import other_class
 from tractlens.report.figures import BLUE, GREY, ORANGE, panels, short
 from tractlens.report.page import Page
 from tractlens.report.profiles import PROFILE_CAPTION, halves, plot_profile
@@ -22,7 +24,7 @@ _SIGNIFICANT = "#f5d76e"
 def _effect_name(comparison: Comparison) -> str:
     target = comparison.target
     if target.classes:
-        return f"d, {short(class_name(target, 1))} less {short(class_name(target, 0))}"
+        return f"d, {short(class_name(target, 1))} less {short(other_class(target))}"
     return f"standardised slope on {short(target.name)}"
 
 
@@ -68,11 +70,14 @@ def _plot_effects(page: Page, comparison: Comparison, marked: bool) -> None:
         "The largest effects, with uncorrected 95% intervals; those that survive family-wise correction are orange. "
         "The largest of many effects is an overestimate."
     )
+    if not marked:
+        caption = "The largest effects, untested. The largest of many effects is an overestimate."
     with panels(page, caption, height=1.0 + 0.24 * len(positions), width=7.5) as (ax,):
         colors = np.where(significant, ORANGE, BLUE)
         effects = tests.effect[positions]
         margins = tests.margin[positions]
-        ax.hlines(range(len(positions)), effects - margins, effects + margins, colors=colors)
+        if marked:
+            ax.hlines(range(len(positions)), effects - margins, effects + margins, colors=colors)
         ax.scatter(effects, range(len(positions)), c=colors, s=18)
         ax.axvline(0, color=GREY, linewidth=0.7)
         ax.set(yticks=range(len(positions)), yticklabels=labels, xlabel=_effect_name(comparison))
@@ -80,8 +85,9 @@ def _plot_effects(page: Page, comparison: Comparison, marked: bool) -> None:
 
 
 def _target_section(page: Page, cohort: Cohort, comparison: Comparison, y: np.ndarray, verdict: Verdict) -> None:
-    page.section(f"Where {comparison.target.name} shows")
     trusted = not verdict.withheld
+    name = comparison.target.name
+    page.section(f"Where {name} shows" if trusted else f"Effects of {name}, untested")
     if comparison.layout.profiles():
         _plot_profiles(page, cohort, comparison, y, shaded=trusted and bool(comparison.findings))
     if trusted and comparison.findings:
@@ -100,6 +106,32 @@ def _target_section(page: Page, cohort: Cohort, comparison: Comparison, y: np.nd
         )
 
 
+def _adjustment_section(page: Page, cohort: Cohort) -> None:
+    if not cohort.confounds:
+        return
+    page.section(
+        "What adjustment cannot do",
+        f"The effects allow for {joined([confound.name for confound in cohort.confounds])}, as they stand in the "
+        "table. A confound that is measured with noise, or only through a stand-in, is removed only in part. The "
+        "remainder is in both the features and the target, and a large cohort finds it significant. Confounds that "
+        "were not named are not removed, nor are interactions between those that were. A finding is an association, "
+        "and not a cause.",
+    )
+
+
+def _confound_methods(page: Page, cohort: Cohort) -> None:
+    knots = fit_curves(cohort.confounds, cohort.design).knots
+    owners = [confound for confound in cohort.confounds for _ in range(confound.width)]
+    curved = [confound.name for confound, own in zip(owners, knots, strict=True) if own]
+    ways = {
+        "as a natural cubic spline with knots at its quantiles": curved,
+        "as a straight line": [each.name for each in cohort.confounds if not each.levels and each.name not in curved],
+        "with a term for each category": [each.name for each in cohort.confounds if each.levels],
+    }
+    if entered := [f"{joined(names)} {way}" for way, names in ways.items() if names]:
+        page.methods.append(f"The model took {'; '.join(entered)}.")
+
+
 def _methods(page: Page, job: Compare, cohort: Cohort, comparisons: list[Comparison]) -> None:
     given = f" and {joined([confound.name for confound in cohort.confounds])}" if cohort.confounds else ""
     page.methods.append(
@@ -107,6 +139,12 @@ def _methods(page: Page, job: Compare, cohort: Cohort, comparisons: list[Compari
         "A difference between groups is given in pooled standard deviations (d), and a slope in standard deviations "
         "of the feature for one of the score (β)."
     )
+    _confound_methods(page, cohort)
+    if several := list(dict.fromkeys(target.among for target in cohort.targets if target.among)):
+        page.methods.append(
+            f"Each class of {joined(several)} was compared with all other classes together, so one class that stands "
+            "apart also shows, reversed and weaker, in the others."
+        )
     if len(np.unique(cohort.groups)) < len(cohort.groups):
         page.methods.append(
             "Rows of one person or family formed a block. Effects were estimated between the blocks' means and "
@@ -115,6 +153,9 @@ def _methods(page: Page, job: Compare, cohort: Cohort, comparisons: list[Compari
             "within a block were reversed together."
         )
         page.cites.append("yates")
+    if cohort.doubt:
+        page.methods.append("No interval or p-value is given, since the rows may not be independent.")
+        return
     enhanced = job.method == "tfce" and bool(comparisons[0].layout.continues().any())
     largest = "threshold-free cluster enhancement along the nodes (Smith and Nichols 2009)" if enhanced else "|t|"
     page.methods.append(
@@ -129,10 +170,15 @@ def _methods(page: Page, job: Compare, cohort: Cohort, comparisons: list[Compari
 
 
 def compare_page(job: Compare, cohort: Cohort, comparisons: list[Comparison], verdicts: dict[str, Verdict]) -> Page:
-    page = Page("Tests of each cluster and node", "\n".join(verdict.reason for verdict in verdicts.values()))
+    lead = "\n".join(verdict.reason for verdict in verdicts.values())
+    if cohort.doubt:  # one reason for all targets
+        lead = f"The verdict on {joined(list(verdicts))} is withheld, and no p-value is given. {cohort.doubt}"
+    page = Page("Tests of each cluster and node", lead)
     for comparison, y in zip(comparisons[:_MOST_TARGETS], cohort.y.T, strict=False):
         _target_section(page, cohort, comparison, y, verdicts[comparison.target.name])
     if len(comparisons) > _MOST_TARGETS:
         page.text(f"Only the first {_MOST_TARGETS} targets are plotted. The tables hold them all.")
+    _adjustment_section(page, cohort)
+    columns_section(page, cohort)
     _methods(page, job, cohort, comparisons)
     return page

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import stats
 
-from tractlens.core.cohort import Cohort
+from tractlens.core.cohort import Cohort, Target
 from tractlens.core.verdicts import Verdict
 from tractlens.report.palette import p_text
 from tractlens.report.wording import class_name, joined, place, relation
@@ -12,6 +13,13 @@ from tractlens.statistics.findings import Comparison, Finding
 from tractlens.statistics.multiple import holm
 
 _OTHERS_NAMED = 4
+# Cohen's (1988) large effects. A study that would miss them has too few subjects to speak against an effect.
+_LARGE_DIFFERENCE = 0.8
+_LARGE_SLOPE = 0.5
+
+
+def other_class(target: Target) -> str:
+    return "the other classes" if target.among else class_name(target, 0)
 
 
 def _who(comparison: Comparison, cohort: Cohort, y: np.ndarray) -> str:
@@ -19,7 +27,7 @@ def _who(comparison: Comparison, cohort: Cohort, y: np.ndarray) -> str:
     known = ~np.isnan(y)
     if target.classes:
         text = (
-            f"{class_name(target, 1)} (n = {(y == 1).sum():,}) against {class_name(target, 0)} (n = {(y == 0).sum():,})"
+            f"{class_name(target, 1)} (n = {(y == 1).sum():,}) against {other_class(target)} (n = {(y == 0).sum():,})"
         )
     else:
         text = f"n = {known.sum():,}"
@@ -61,18 +69,39 @@ def _found(comparison: Comparison) -> str:
     return " ".join(sentences)
 
 
+def _effect_needed(comparison: Comparison) -> float:
+    """The effect at which a typical feature, on its own, passes Bonferroni's correction. Permutations ask less."""
+    tests = comparison.tests
+    tested = ~np.isnan(tests.t)
+    critical = stats.t.isf(comparison.alpha / 2 / tested.sum(), tests.degrees_of_freedom[tested])
+    return float(np.median(critical * tests.error[tested]))
+
+
 def _nothing_found(comparison: Comparison) -> str:
     """Say how large an effect would have been needed, since no finding is not the same as no effect."""
-    tests = comparison.tests
+    symbol, large = ("d", _LARGE_DIFFERENCE) if comparison.target.classes else ("β", _LARGE_SLOPE)
+    needed = _effect_needed(comparison)
     return (
-        f"No cluster or node is significant after correction (the smallest family-wise "
-        f"{p_text(comparison.smallest_p)}). That does not show that there is no effect: a typical one is known only "
-        f"to within ±{np.nanmedian(tests.margin):.2f} standard deviations."
+        f"{'Too few subjects to tell' if needed > large else 'No evidence of an effect'}: no cluster or node is "
+        f"significant after correction (the smallest family-wise {p_text(comparison.smallest_p)}). That does not "
+        f"show that there is no effect: one in a single feature would have needed about {symbol} = {needed:.2f} to "
+        f"pass, where {large:g} counts as large."
     )
+
+
+def _withheld(cohort: Cohort, comparisons: list[Comparison]) -> dict[str, Verdict]:
+    verdicts = {}
+    for comparison, y in zip(comparisons, cohort.y.T, strict=True):
+        name = comparison.target.name
+        reason = f"{name}: {_who(comparison, cohort, y)}. The verdict is withheld. {cohort.doubt}"
+        verdicts[name] = Verdict(supported=False, reason=reason, withheld=True)
+    return verdicts
 
 
 def compare_verdicts(cohort: Cohort, comparisons: list[Comparison]) -> dict[str, Verdict]:
     """A target is supported if its strongest finding also survives Holm's adjustment over the targets."""
+    if cohort.doubt:
+        return _withheld(cohort, comparisons)
     adjusted = holm(np.array([comparison.smallest_p for comparison in comparisons]))
     verdicts = {}
     for comparison, y, p in zip(comparisons, cohort.y.T, adjusted, strict=True):

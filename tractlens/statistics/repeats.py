@@ -21,6 +21,7 @@ _FEWEST_PAIRS = 4
 
 _LEAST_RESEMBLANCE = 1.0  # of the median pair with one label, in standard deviations of unrelated pairs
 _STANDARD_ERRORS = 4.0  # one-sided p = 0.00003, since a table may have hundreds of columns
+_MOST_PAIRS = 200  # enough to show the least resemblance
 _ERROR_OF_A_MEDIAN = math.sqrt(math.pi / 2)  # over that of a mean, for normal values
 
 
@@ -57,6 +58,8 @@ def _resemble(fingerprints: Fingerprints, same: np.ndarray, neighbours: np.ndarr
     more than those a year apart."""
     if min(len(same), len(neighbours)) < _FEWEST_PAIRS:
         return False
+    same = same[:: 1 + len(same) // _MOST_PAIRS]
+    neighbours = neighbours[:: 1 + len(neighbours) // _MOST_PAIRS]
     excess = np.median(fingerprints.z(*same.T)) - max(np.median(fingerprints.z(*neighbours.T)), 0)
     error = _ERROR_OF_A_MEDIAN * math.sqrt(1 / len(same) + 1 / len(neighbours))
     return bool(excess > max(_LEAST_RESEMBLANCE, _STANDARD_ERRORS * error))

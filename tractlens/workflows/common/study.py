@@ -13,6 +13,7 @@ from tractlens.core.cohort import Cohort, Target, joined_groups
 from tractlens.core.column_names import names_site
 from tractlens.core.descriptions import GROUP, IDENTIFIER, SUBJECT_ID, Description
 from tractlens.io.columns import Columns, describe_unused
+from tractlens.io.features import header_of
 from tractlens.io.missing_codes import MissingCodes
 from tractlens.io.scores import Glance, Scores, same_value
 from tractlens.jobs.errors import InputError, listing, suggestion
@@ -24,6 +25,7 @@ from tractlens.workflows.common.study_features import describe_features, read_st
 from tractlens.workflows.common.unused_columns import warn_of_unused
 
 _FEWEST = 10  # independent subjects with a score
+_MOST_PLAIN_HEADERS = 100  # among so few features that are not named cluster.measure, one may be a family's code
 
 
 def _copies(x: np.ndarray, subjects: list[str], note: Note) -> list[str]:
@@ -107,10 +109,12 @@ def read_cohort(job: ReadsStudy, note: Note) -> Cohort:
 
     in_scores = dict(zip(subjects, scores.subjects, strict=True))
     scores.subjects = [in_scores[subject] for subject in cohort.subjects]
-    taken = {".".join(column).removesuffix(".value") for column in features.columns}  # one table may be both
-    glances = [column for column in scores.glances() if column.name not in taken]
-    unused = [(column, describe_unused(*column)) for column in glances if column.name not in columns.described]
-    warn_of_unused(cohort, [(column, description.kind) for column, description in unused], note)
+    headers = set(map(header_of, features.columns))  # the scores have them where one table is both
+    plain = {header for header in headers if "." not in header}
+    glances = scores.glances(skip=headers - plain if len(plain) <= _MOST_PLAIN_HEADERS else headers)
+    known = headers | set(columns.described)
+    unused = [(column, describe_unused(*column)) for column in glances if column.name not in known]
+    warn_of_unused(cohort, unused, note)
     descriptions = (
         *columns.described.values(),
         *describe_features(cohort, job.features.name, missing, note),

@@ -13,16 +13,16 @@ from tractlens.core.descriptions import AMOUNT, FEATURE, IDENTIFIER, LEFT_OUT, S
 from tractlens.core.names import measure_of
 from tractlens.io.columns import flag
 from tractlens.io.feature_choice import BY_FLAG, FeatureChoice
-from tractlens.io.features import Features, FeatureTable, names_of, read_chosen
+from tractlens.io.features import NO_MEASURE, Features, FeatureTable, names_of, read_chosen
 from tractlens.io.missing_codes import MissingCodes
 from tractlens.io.scores import Scores
 from tractlens.jobs.errors import listing
 from tractlens.jobs.events import Note
 from tractlens.jobs.study import ReadsStudy
 
-_NO_MEASURE = "value"  # the field of a column whose name has none
 _MOST_MEASURES = 40  # with more, each column is a measure of its own, and they are described together
 _MOST_IN_A_REMEDY = 4
+_FEWEST_COUNTED = 10
 
 
 def _describing_subjects(scores: Scores, table: FeatureTable) -> list[str]:
@@ -30,6 +30,24 @@ def _describing_subjects(scores: Scores, table: FeatureTable) -> list[str]:
     shared = set(scores.columns) & set(table.table.columns)
     is_both = any(path.samefile(table.table.path) for path in scores.paths)
     return [] if is_both or 2 * len(shared) >= len(table.table.columns) - 1 else scores.columns
+
+
+def _counts_rows(values: np.ndarray) -> bool:
+    return len(values) >= _FEWEST_COUNTED and bool((np.diff(np.sort(values)) == 1).all())
+
+
+def _without_counters(features: Features, choice: FeatureChoice) -> Features:
+    """Leave out a running number, whatever it is called: in a table sorted by diagnosis it predicts perfectly."""
+    counters = [
+        index
+        for index, (name, field) in enumerate(features.columns)
+        if field == NO_MEASURE and _counts_rows(features.values[:, index]) and not choice.is_forced(name)
+    ]
+    if not 0 < 2 * len(counters) <= len(features.columns):  # a table of ranks is left alone
+        return features
+    choice.left_out |= {features.columns[index][0]: "it numbers the rows" for index in counters}
+    kept = np.delete(np.arange(len(features.columns)), counters)
+    return Features(features.subjects, [features.columns[index] for index in kept], features.values[:, kept])
 
 
 def read_study_features(
@@ -47,6 +65,7 @@ def read_study_features(
         return choice(header)
 
     features = read_chosen(table, note, job.fields, job.clusters, roles, leave_out)
+    features = _without_counters(features, choice)
     choice.check(table.table.columns)
     if guessed := [name for name, reason in choice.left_out.items() if reason != BY_FLAG]:
         note(
@@ -63,14 +82,14 @@ def read_study_features(
 def _measure(column: Column) -> str:
     """A feature's measure; its own name where it has none."""
     cluster, field = column
-    return cluster if field == _NO_MEASURE else measure_of(field)
+    return cluster if field == NO_MEASURE else measure_of(field)
 
 
 def _warn_of_code(cohort: Cohort, code: float, indices: list[int], note: Note) -> None:
     holders = np.array(cohort.subjects)[(cohort.x[:, indices] == code).any(axis=1)]
     columns = [cohort.columns[index] for index in indices]
     places = dict.fromkeys(
-        cluster if field == _NO_MEASURE else f"{cluster}.{measure_of(field)}" for cluster, field in columns
+        cluster if field == NO_MEASURE else f"{cluster}.{measure_of(field)}" for cluster, field in columns
     )
     measures = list(dict.fromkeys(map(_measure, columns)))
     if len(measures) > _MOST_IN_A_REMEDY:
@@ -92,7 +111,7 @@ def describe_features(cohort: Cohort, table: str, missing: MissingCodes, note: N
     for index, (_, field) in enumerate(cohort.columns):
         members[measure_of(field)].append(index)
     if len(members) > _MOST_MEASURES:
-        members = defaultdict(list, {_NO_MEASURE: list(range(len(cohort.columns)))})
+        members = defaultdict(list, {NO_MEASURE: list(range(len(cohort.columns)))})
     low = np.fmin.reduce(cohort.x, axis=0)
     high = np.fmax.reduce(cohort.x, axis=0)
     empty = np.isnan(cohort.x).sum(axis=0)
@@ -101,7 +120,7 @@ def describe_features(cohort: Cohort, table: str, missing: MissingCodes, note: N
         own = set(indices)
         yield Description(
             table=table,
-            column=f"{'' if measure == _NO_MEASURE else measure + ', '}{len(indices):,} column(s)",
+            column=f"{'' if measure == NO_MEASURE else measure + ', '}{len(indices):,} column(s)",
             role=FEATURE,
             kind=AMOUNT,
             reason="it holds numbers",

@@ -105,7 +105,7 @@ def _units(job: Compare, space: Workspace, cohort: Cohort, layout: Layout) -> li
                     two_groups=bool(cohort.binary[target]),
                     strata=strata,
                     continues=continues[part] if enhanced else None,
-                    permutations=job.permutations,
+                    permutations=1 if cohort.doubt else job.permutations,  # no p-value will be given
                     seed=job.seed,
                 )
                 for part, values in parts
@@ -127,11 +127,16 @@ def _check_tested(job: Compare, folder: RunFolder, comparison: Comparison) -> No
         )
 
 
-def _effect_rows(comparison: Comparison) -> Iterator[tuple[Any, ...]]:
+def _effect_rows(comparison: Comparison, withheld: bool) -> Iterator[tuple[Any, ...]]:
+    """Intervals and p-values take the rows to be independent, so they are empty where the verdict is withheld."""
     tests = comparison.tests
-    low = tests.effect - tests.margin
-    high = tests.effect + tests.margin
-    columns = (tests.count, tests.effect, low, high, tests.t, tests.p, tests.p_fdr, tests.p_fwe)
+    interval = [tests.effect - tests.margin, tests.effect + tests.margin]
+    p_values = [tests.p, tests.p_fdr, tests.p_fwe]
+    if withheld:
+        empty = np.full(len(tests.effect), np.nan)
+        interval = [empty] * len(interval)
+        p_values = [empty] * len(p_values)
+    columns = (tests.count, tests.effect, *interval, tests.t, *p_values)
     for feature, *numbers in zip(comparison.layout.features, *columns, strict=True):
         yield comparison.target.name, *feature, *numbers
 
@@ -159,8 +164,10 @@ def run(job: Compare, folder: RunFolder) -> None:
         _check_tested(job, folder, comparisons[-1])
     verdicts = compare_verdicts(cohort, comparisons)
 
-    write_result(folder, "effects.csv", EFFECT_COLUMNS, (row for own in comparisons for row in _effect_rows(own)))
-    findings = [(own.target.name, *finding) for own in comparisons for finding in own.findings]
+    withheld = bool(cohort.doubt)
+    effects = (row for own in comparisons for row in _effect_rows(own, withheld))
+    write_result(folder, "effects.csv", EFFECT_COLUMNS, effects)
+    findings = [] if withheld else [(own.target.name, *finding) for own in comparisons for finding in own.findings]
     write_result(folder, "findings.csv", ("target", *Finding._fields), findings)
     folder.summary.update(
         summary_of(verdicts),
