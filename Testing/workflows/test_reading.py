@@ -13,6 +13,7 @@ from Testing.studies import read
 from tractlens.core.codes import suspected_codes
 from tractlens.core.cohort import Cohort, Confound, Target
 from tractlens.io.features import header_of
+from tractlens.io.scores import Scores
 from tractlens.jobs.train import Train
 
 
@@ -236,3 +237,33 @@ def test_faults_and_values_of_unused_columns_stay_out_of_a_run(study):
     assert cohort.descriptions[-1].column == "notes"
     assert "secret" not in str(cohort.descriptions).casefold()
     assert not said
+
+
+def test_a_score_that_is_adjusted_for_age_is_no_age(study, rng):
+    age = rng.uniform(20, 40, 60)
+    score = age + 5 * rng.standard_normal(60)
+    tables = study(Vocab=score, Vocab_AgeAdj=score - 0.5 * age, Age_in_Yrs=age)
+    _, said = read(tables, target="Vocab")
+    assert "Age_in_Yrs (" in said
+    assert "AgeAdj" not in said
+
+
+def test_a_word_among_the_codes_of_a_diagnosis_is_no_third_class(study):
+    tables = study(dx=["unknown"] * 4 + [0, 1] * 28)
+    with pytest.raises(tractlens.InputError, match="'unknown'"):
+        read(tables, target="dx")
+    assert read(tables, target="dx", missing="dx=Unknown")[0].targets == [Target("dx", ("0", "1"))]
+
+
+def test_a_code_is_found_however_its_number_is_written(study):
+    tables = study(score=["-4,0", "−4", "－４", *(f"{20 + row}.5" for row in range(57))])
+    np.testing.assert_array_equal(read(tables, target="score", missing="score=-4")[0].y[:, 0], np.arange(57) + 20.5)
+
+
+def test_new_subjects_are_checked_for_codes_and_a_table_of_scans_for_families(study):
+    said = []
+    scores = Scores(study(age=[999, *range(20, 79)], Family_ID=np.arange(60) // 2)["scores"], said.append)
+    scores.design([Confound("age")])
+    scores.groups(None, scores.ids)
+    assert "--missing age=999" in said[0]
+    assert "--group Family_ID" in said[1]

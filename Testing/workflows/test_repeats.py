@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from Testing.helpers import quiet, write_tables
-from tractlens.io.features import read_features
 from Testing.studies import read
+from tractlens.io.features import read_features
 from tractlens.statistics.resemblance import Fingerprints
 
 PERSON = np.repeat(np.arange(30), 2)
@@ -162,3 +162,10 @@ def test_real_repeat_scans_show_in_the_features_alone(data, tmp_path, rng, cohor
     x = read_features(data / "cohorts" / cohort / "features.csv.gz", quiet).values
     tables = write_tables(tmp_path, rng.permutation(x), {"y": rng.random(len(x))})
     assert bool(read(tables, target="y")[0].doubt) == repeated
+
+
+def test_the_members_of_distinct_classes_are_no_relatives(tmp_path, rng):
+    strain = np.arange(24) % 5
+    scores = {"y": rng.random(24), "strain": [*"ABCDE" * 5][:24]}
+    tables = write_tables(tmp_path, relatives(rng, strain, shared=0.9), scores)
+    assert not read(tables, target="strain")[0].doubt

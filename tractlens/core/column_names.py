@@ -11,6 +11,7 @@ _ID = {"id", "key", "guid", "uid", "no", "nr", "num", "number", "code", "name"}
 _SITE = {"site", "scanner", "centre", "center", "batch", "hospital", "institution"}
 _SEX = {"sex", "gender", "male", "female"}
 _AGE = {"age"}
+_NORMED = {"adj", "adjusted", "corr", "corrected", "norm", "normed", "scaled", "equivalent", "score"}
 _TIME = {*_AGE, "year", "yr", "month", "week", "day", "date", "time"}
 _PERSON = {"person", "subject", "subj", "sub", "participant", "patient", "individual", "animal", "donor"}
 _RELATIVES = {"family", "fam", "household", "mother", "father", "parent", "twin", "pair", "sibship", "litter"}
@@ -29,16 +30,16 @@ _MEASURES = {
 _COVARIATES = {
     "an age": _AGE,
     "a sex": _SEX,
-    "a diagnosis": {"diagnosis", "dx", "disease"},
+    "a diagnosis": {"diagnosis", "disease"},
     "a date or visit": {"date", "visit", "session", "timepoint", "eventname"},
     "a scanner's property": {"scanner", "manufacturer", "vendor", "protocol"},
     "a covariate": {"education", "educ", "handedness", "race", "ethnicity", "bmi", "iq", "fiq", "fsiq"},
     "the size of the head": {"icv", "tiv", "etiv", "intracranial"},
     "the motion of the head": {"motion", "meanmotion"},
 }
-# These are also words of anatomy (CC_center, group_3), so they must be the whole name.
-_COVARIATES_ALONE = {"a site": _SITE, "a group": {"group", "class", "label", "cohort", "status"}}
-_ROW_NUMBER = re.compile(r"unnamed[\W_]*\d+([\W_]\d+)*|index|level_0|row([\W_]?(names?|n[a-z]*))?|x(\.\d+)?", re.I)
+# These are also words of anatomy (CC_center; CST_dx, for the right), so they must be the whole name.
+_COVARIATES_ALONE = {"a site": _SITE, "a group": {"group", "dx", "class", "label", "cohort", "status"}}
+_ROW_NUMBER = re.compile(r"unnamed[\W_]*\d+([\W_]\d+)*|index|level_0|row([\W_]?(names?|n[a-z]*))?|x\.\d+", re.I)
 
 
 def words_of(name: str) -> list[str]:
@@ -69,7 +70,8 @@ def names_sex(name: str) -> bool:
 
 
 def names_age(name: str) -> bool:
-    return _holds(name, _AGE)
+    """PicVocab_AgeAdj does not: it is a score."""
+    return _holds(name, _AGE) and not _holds(name, _NORMED)
 
 
 def names_time(name: str) -> bool:

@@ -40,6 +40,10 @@ class Description:
     suspected_codes: tuple[str, ...] = ()
 
     @classmethod
+    def of_ids(cls, table: str, column: str) -> Description:
+        return cls(table, column, SUBJECT_ID, IDENTIFIER, f"it names the rows of {table}")
+
+    @classmethod
     def from_record(cls, record: dict[str, Any]) -> Description:
         codes: dict[str, Any] = {name: tuple(record[name]) for name in ("missing_codes", "suspected_codes")}
         return cls(**{**record, **codes})

@@ -31,7 +31,7 @@ def guess_kind(name: str, counts: Counter[str], role: str, number: Callable[[str
         if role == UNUSED and len(counts) == counts.total():
             return IDENTIFIER, "its text differs for every subject"
         return CATEGORY, "it holds text"
-    if len(numbers) == 2 and (role == TARGET or not names_time(name)):
+    if len(numbers) == 2 and not words and (role == TARGET or not names_time(name)):
         return CATEGORY, "it has two values"
     if role != TARGET and all(value.is_integer() for value in numbers) and not names_time(name):
         if names_site(name):

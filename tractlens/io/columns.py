@@ -56,10 +56,8 @@ class Cells(Protocol):
 
 def same_value(level: str, given: str) -> bool:
     """Whether the user's `given` names a class, whatever its case or its way of writing a number."""
-    try:
-        return float(level) == float(given)
-    except ValueError:
-        return level.casefold() == given.strip().casefold()
+    number = _number(level)
+    return level.casefold() == given.strip().casefold() or (number is not None and number == _number(given))
 
 
 def flag(name: str, *values: str) -> str:
@@ -77,6 +75,19 @@ def _number(cell: str) -> float | None:
     """None for text, which a filled cell such as "none" is too."""
     value = any_number(cell)
     return None if value is None or np.isnan(value) else value
+
+
+def warn_of_codes(name: str, values: np.ndarray, note: Note) -> tuple[str, ...]:
+    """Warn of those of a column's values that seem to stand for missing, and return them."""
+    suspects = suspected_codes(values)
+    codes = tuple(f"{code:.15g}" for code in suspects)
+    if codes:
+        note(
+            f"{name} holds {listing(codes)} for {np.isin(values, suspects).sum()} subject(s), far from its other "
+            "values, and that was used as it is. If it means missing or not applicable, give "
+            f"{flag('--missing', name + '=' + ','.join(codes))}."
+        )
+    return codes
 
 
 def describe_unused(name: str, table: str, cells: Sequence[str]) -> Description:
@@ -115,17 +126,16 @@ class Columns:
         kind, reason = self.kind(name, role)
         cells = self._scores.text(name)
         values = ""
-        suspects: list[float] = []
+        suspects: tuple[str, ...] = ()
         if kind == AMOUNT:
             numbers = self._scores.numbers(name)
             values = f"{np.nanmin(numbers):.6g} to {np.nanmax(numbers):.6g}"
-            suspects = suspected_codes(numbers)
+            suspects = warn_of_codes(name, numbers, self._note)
         elif kind == CATEGORY:
             values = listing(self._levels(name), MOST_CODES)
             coded = all(_number(cell) is not None for cell in set(cells) - {""})
             if coded and (role == TARGET or reason == FEW_WHOLE_NUMBERS):
-                numbers = self._scores.numbers(name)
-                suspects = suspected_codes(numbers)
+                suspects = warn_of_codes(name, self._scores.numbers(name), self._note)
         elif kind == IDENTIFIER:
             values = f"{len(set(cells) - {''}):,} distinct"
         description = Description(
@@ -137,16 +147,9 @@ class Columns:
             values=values,
             missing=cells.count(""),
             missing_codes=self._scores.missing.of(name),
-            suspected_codes=tuple(f"{code:.15g}" for code in suspects),
+            suspected_codes=suspects,
         )
         self.described[name] = description
-        if suspects:
-            codes = description.suspected_codes
-            self._note(
-                f"{name} holds {listing(codes)} for {np.isin(numbers, suspects).sum()} subject(s), far from its other "
-                f"values, and that was used as it is. If it means missing or not applicable, give "
-                f"{flag('--missing', name + '=' + ','.join(codes))}."
-            )
         return description
 
     def target(self, column: str, positive: Sequence[str] = ()) -> tuple[Target, np.ndarray]:

@@ -30,6 +30,8 @@ MISSING = frozenset(
         "#null!",
     }
 )
+# As typesetters and East Asian keyboards write them.
+_AS_ASCII = str.maketrans("−－＋．，０１２３４５６７８９", "--+.,0123456789")
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234: a fraction, or a thousand and more
 _PLAIN = {mark: re.compile(rf"[+-]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d+)?") for mark in ".,"}
@@ -41,7 +43,7 @@ def is_missing(cell: str) -> bool:
 
 
 def _tidy(cell: str) -> str:
-    return _SPACES.sub("", cell.strip().replace("−", "-"))
+    return _SPACES.sub("", cell.strip().translate(_AS_ASCII))
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tractlens.core.cohort import Confound, Target
-from tractlens.io.columns import Columns, same_value
+from tractlens.core.repeats import ties_in_column
+from tractlens.io.columns import Columns, flag, same_value, warn_of_codes
 from tractlens.io.missing_codes import MissingCodes
 from tractlens.io.numbers import is_missing
 from tractlens.io.subject_table import SubjectTable
@@ -220,7 +221,9 @@ class Scores:
         columns = [np.zeros((len(self.subjects), 0))]
         for confound in confounds:
             if not confound.levels:
-                columns.append(self.numbers(confound.name)[:, None])
+                values = self.numbers(confound.name)
+                warn_of_codes(confound.name, values, self.note)
+                columns.append(values[:, None])
                 continue
             cells = np.array(self.categories(confound.name))[:, None]
             if new := sorted(set(cells.ravel()) - {"", *confound.levels}):
@@ -228,13 +231,19 @@ class Scores:
             columns.append(np.where(cells == "", np.nan, cells == np.array(confound.levels)))
         return np.hstack(columns)
 
-    def groups(self, column: str | None, scans: Sequence[str]) -> list[list[str]]:
+    def groups(self, column: str | None, scans: Sequence[str], hint: bool = True) -> list[list[str]]:
         """Labellings under which subjects with one label belong together: by the BIDS person in `scans`, and by
-        `column`."""
+        `column`. hint: without a `column`, point to any that seems to name persons or families."""
         persons = [person_of(scan) for scan in scans]
         if len(set(persons)) < len(persons):
             self.note("Scans that share a sub- label were kept together as one person.")
         if column is None:
+            for name, table, cells in self.glances() if hint else ():
+                if (ties := ties_in_column(name, cells, used=False)) and ties.evident:
+                    self.note(
+                        f"{table} has a column {name}. If it marks persons or relatives, give "
+                        f"{flag('--group', name)}; otherwise the scores here may be too good."
+                    )
             return [persons]
         labels = self.text(column)
         if "" in labels:

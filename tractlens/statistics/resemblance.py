@@ -23,6 +23,7 @@ _PRODUCTS = 1e11  # multiplications for all pairs; beyond them the rows are proj
 _FEWEST_AXES = 256
 _ROWS_AT_ONCE = 512
 _FEWEST_ROWS = 10
+_ROWS_FOR_A_CONFOUND = 4  # with fewer, removing the confounds would itself make rows alike
 _FEWEST_DIMENSIONS = 6  # in fewer, strangers coincide
 _FAMILY_WISE_ERROR = 0.01
 # Columns of few values, such as the edges of a binary connectome, agree by chance far more often than normal ones.
@@ -74,7 +75,10 @@ class Fingerprints:
 
     @classmethod
     def of(cls, x: np.ndarray, confounds: np.ndarray) -> Fingerprints | None:
-        """x: (n, p), NaN where missing. confounds: (n, C). None where the table is too small to tell rows apart."""
+        """x: (n, p), NaN where missing. confounds: (n, C), whose effects are removed first.
+
+        None where the table is too small to tell rows apart.
+        """
         if len(x) < _FEWEST_ROWS or x.shape[1] < _FEWEST_DIMENSIONS:
             return None
         rng = np.random.default_rng(0)
@@ -82,8 +86,10 @@ class Fingerprints:
         scores, entropy = _normal_scores(x[:, np.sort(rng.permutation(x.shape[1])[:most])])
         if entropy < _ENTROPY_NEEDED * math.log(len(x)):
             return None
-        if 0 < confounds.shape[1] < len(x) / 4:
-            basis = linalg.orth(confounds - confounds.mean(axis=0)).astype(np.float32)
+        if 0 < confounds.shape[1] < len(x) / _ROWS_FOR_A_CONFOUND:
+            spread = confounds.std(axis=0)
+            standardised = (confounds - confounds.mean(axis=0)) / np.where(spread > 0, spread, 1)
+            basis = linalg.orth(standardised).astype(np.float32)
             scores -= basis @ (basis.T @ scores)
         rows = _flattened(scores)
         axes = max(int(_PRODUCTS / len(x) ** 2), _FEWEST_AXES)

@@ -11,7 +11,7 @@ import numpy as np
 
 from tractlens.core.cohort import Cohort, Target, joined_groups
 from tractlens.core.column_names import names_site
-from tractlens.core.descriptions import GROUP, IDENTIFIER, SUBJECT_ID, Description
+from tractlens.core.descriptions import GROUP, Description
 from tractlens.io.columns import Columns, describe_unused
 from tractlens.io.features import header_of
 from tractlens.io.missing_codes import MissingCodes
@@ -54,17 +54,12 @@ def _check_positive(positive: Sequence[str], targets: Sequence[Target], note: No
             note(f"Each class of {named[0].column} is set against the rest, so --positive {value} changes nothing.")
 
 
-def _ids_of(scores: Scores) -> list[Description]:
-    return [
-        Description(file.path.name, file.table.columns[file.id_at], SUBJECT_ID, IDENTIFIER, "it names the rows")
-        for file in scores.files
-    ]
-
-
 def _doubt(job: ReadsStudy, cohort: Cohort, glances: list[Glance], note: Note) -> str:
     used = {target.column for target in cohort.targets} | {confound.name for confound in cohort.confounds}
     categories = {target.column for target in cohort.targets if target.classes}
     categories |= {confound.name for confound in cohort.confounds if names_site(confound.name)}
+    scores = np.where(np.isnan(cohort.y), np.nanmean(cohort.y, axis=0), cohort.y)
+    explained = np.hstack([cohort.confound_terms(), scores])  # rows of one site or diagnosis may well be alike
     return doubt_about(
         cohort.subjects,
         glances,
@@ -72,7 +67,7 @@ def _doubt(job: ReadsStudy, cohort: Cohort, glances: list[Glance], note: Note) -
         note,
         used=used,
         classes=[column.cells for column in glances if column.name in categories],
-        fingerprints=Fingerprints.of(cohort.x, cohort.confound_terms()),
+        fingerprints=Fingerprints.of(cohort.x, explained),
         independent=job.independent,
     )
 
@@ -101,7 +96,7 @@ def read_cohort(job: ReadsStudy, note: Note) -> Cohort:
         confounds=confounds,
         x=x,
         y=np.column_stack(values),
-        groups=joined_groups([*scores.groups(job.group, subjects), _copies(x, subjects, note)]),
+        groups=joined_groups([*scores.groups(job.group, subjects, hint=False), _copies(x, subjects, note)]),
         design=design,
         missing=job.missing,
     )
@@ -119,7 +114,7 @@ def read_cohort(job: ReadsStudy, note: Note) -> Cohort:
         *columns.described.values(),
         *describe_features(cohort, job.features.name, missing, note),
         *beside_features,
-        *_ids_of(scores),
+        *(Description.of_ids(file.path.name, file.table.columns[file.id_at]) for file in scores.files),
         *(description for _, description in unused),
     )
     return replace(cohort, doubt=_doubt(job, cohort, glances, note), descriptions=tuple(dict.fromkeys(descriptions)))

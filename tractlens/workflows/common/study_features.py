@@ -9,7 +9,7 @@ import numpy as np
 
 from tractlens.core.codes import codes_among_features
 from tractlens.core.cohort import Cohort, Column
-from tractlens.core.descriptions import AMOUNT, FEATURE, IDENTIFIER, LEFT_OUT, SUBJECT_ID, Description
+from tractlens.core.descriptions import AMOUNT, FEATURE, LEFT_OUT, Description
 from tractlens.core.names import measure_of
 from tractlens.io.columns import flag
 from tractlens.io.feature_choice import BY_FLAG, FeatureChoice
@@ -74,7 +74,7 @@ def read_study_features(
             "if this table is also among --scores."
         )
     name = job.features.name
-    subject = Description(name, table.table.columns[table.subject_at], SUBJECT_ID, IDENTIFIER, "it names the rows")
+    subject = Description.of_ids(name, table.table.columns[table.subject_at])
     left_out = [Description(name, column, LEFT_OUT, "", reason) for column, reason in choice.left_out.items()]
     return features, [subject, *left_out]
 
@@ -102,11 +102,17 @@ def _warn_of_code(cohort: Cohort, code: float, indices: list[int], note: Note) -
     )
 
 
-def describe_features(cohort: Cohort, table: str, missing: MissingCodes, note: Note) -> Iterator[Description]:
-    """One description for each measure. Warns of values that seem to stand for missing."""
+def warn_of_feature_codes(cohort: Cohort, note: Note) -> dict[float, list[int]]:
+    """Warn of values that seem to stand for missing. Returns them, each with its columns."""
     suspects = codes_among_features(cohort.x)
     for code, indices in suspects.items():
         _warn_of_code(cohort, code, indices, note)
+    return suspects
+
+
+def describe_features(cohort: Cohort, table: str, missing: MissingCodes, note: Note) -> Iterator[Description]:
+    """One description for each measure. Warns of values that seem to stand for missing."""
+    suspects = warn_of_feature_codes(cohort, note)
     members = defaultdict(list)
     for index, (_, field) in enumerate(cohort.columns):
         members[measure_of(field)].append(index)
