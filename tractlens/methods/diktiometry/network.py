@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from tractlens.learning.training import start_he_normal
 from tractlens.methods.diktiometry.gate import SURROUND
 
 # Diffusivity, then the five directions of a tensor that have no trace.
@@ -104,6 +105,10 @@ class TensorNetwork(nn.Module):
         super().__init__()
         self.front = Front(shape, shrink, impute) if shrink else None
         self.trunk = Trunk(12 if shrink else 6, [-(-size // (shrink or 1)) for size in shape], widths, hidden)
+        if self.front is None:
+            # From PyTorch's own start, ten layers leave the loss a smaller gradient than the paper's L2 penalty has,
+            # and the weights decay to zero without learning anything.
+            start_he_normal(self.trunk)
 
     def forward(self, x: Tensor) -> Tensor:
         return self.trunk(self.front(x) if self.front else x)
