@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from tractlens.io.bids import inherited_gradients, made_by_qsiprep
 from tractlens.io.frames import frame_axes
 from tractlens.io.limits import refusing_damage
 from tractlens.io.mif import MIF_ENDINGS, numbers, read_mif
@@ -18,8 +19,11 @@ from tractlens.io.text import open_text
 from tractlens.io.volumes import read_volume
 from tractlens.jobs.errors import InputError
 from tractlens.jobs.events import Note
+from tractlens.jobs.files import require_file
 
 B_ZERO = 50.0  # s/mm²; up to here a volume counts as unweighted
+_NIFTI = re.compile(r"(?i)\.nii(\.gz)?$")
+_AS_QSIPREP_NAMES = re.compile(r"_space-.+_desc-preproc_dwi$")
 
 
 @dataclass(frozen=True)
@@ -32,20 +36,49 @@ class Dwi:
     b: np.ndarray
     directions: np.ndarray
 
+    def volume(self, index: int) -> np.ndarray:
+        with refusing_damage(self.path):
+            return np.asarray(self.data[..., index], np.float32)
+
     def volumes(self) -> Iterator[np.ndarray]:
         """Each (I, J, K) volume in turn."""
-        with refusing_damage(self.path):
-            for index in range(len(self.b)):
-                yield np.asarray(self.data[..., index], np.float32)
+        return map(self.volume, range(len(self.b)))
 
 
 def gradient_files(path: Path, bval: Path | None, bvec: Path | None) -> list[Path]:
-    """The two that were given, or else the two beside a NIfTI under its name; or none."""
+    """The bval and bvec that were given, that lie beside a NIfTI under its name, or that it inherits in BIDS. Or else
+    MRtrix's table (.b) beside it; or none.
+
+    QSIPrep's table goes before the bvec beside it, which is not in FSL's convention.
+    """
+    stem = _NIFTI.sub("", path.name)
+    table = path.with_name(f"{stem}.b")
+    pairs = [[path.with_name(f"{stem}.{kind}{plural}") for kind in ("bval", "bvec")] for plural in ("", "s")]
+    if _AS_QSIPREP_NAMES.search(stem) and table.is_file() and [bval, bvec] in ([None, None], pairs[0]):
+        return [table]
     if bval and bvec:
         return [bval, bvec]
-    stem = re.sub(r"(?i)\.nii(\.gz)?$", "", path.name)
-    pairs = ([path.with_name(f"{stem}.{kind}{plural}") for kind in ("bval", "bvec")] for plural in ("", "s"))
-    return next((pair for pair in pairs if all(file.is_file() for file in pair)), [])
+    beside = next((pair for pair in pairs if all(file.is_file() for file in pair)), [])
+    return beside or inherited_gradients(path) or ([table] if table.is_file() else [])
+
+
+def _bvec_axes(path: Path, bvec: Path, affine: np.ndarray, note: Note) -> np.ndarray:
+    """(3, 3) from a bvec file's axes to RAS: FSL's, unless QSIPrep wrote it.
+
+    QSIPrep stores its images as LPS and its vectors along their axes, where FSL's convention would reverse the first.
+    """
+    stem = _NIFTI.sub("", path.name)
+    stored_as_lps = np.allclose(frame_axes(affine, "voxel"), np.diag([-1, -1, 1]), atol=1e-3)
+    if not (stored_as_lps and _AS_QSIPREP_NAMES.search(stem) and bvec == path.with_name(f"{stem}.bvec")):
+        return frame_axes(affine, "fsl")
+    if made_by_qsiprep(path):
+        note(f"{path}: its bvec file was read along the image's own axes, as QSIPrep writes it.")
+        return frame_axes(affine, "voxel")
+    note(
+        f"{path}: its bvec file was read by FSL's convention. If QSIPrep wrote it, that mirrors the fibers' "
+        "directions: put QSIPrep's .b file beside the series."
+    )
+    return frame_axes(affine, "fsl")
 
 
 def has_gradients(path: Path) -> bool:
@@ -60,6 +93,15 @@ def has_gradients(path: Path) -> bool:
             data, _, header = read_mif(path)
             return data.shape[3:] == (len(header.get("dw_scheme", ())),)
     return False
+
+
+def holds_series(path: Path) -> bool:
+    """Whether an image has gradients in its header, or is a NIfTI with more volumes than a tensor's six."""
+    require_file(path)
+    if not _NIFTI.search(path.name):
+        return has_gradients(path)
+    shape = read_volume(path, lambda _: None, lazy=True).data.shape
+    return len(shape) == 4 and shape[3] > 6
 
 
 def read_numbers(path: Path, note: Note) -> np.ndarray:
@@ -83,6 +125,16 @@ def _from_files(files: list[Path], count: int, note: Note) -> tuple[np.ndarray, 
     return b, vectors
 
 
+def _from_table(path: Path, count: int, note: Note) -> tuple[np.ndarray, np.ndarray]:
+    """MRtrix's table has a row for each volume: its direction in RAS, and its b-value."""
+    scheme = read_numbers(path, note)
+    if scheme.shape != (count, 4):
+        raise InputError(
+            path, f"it is not a table of 4 columns for the image's {count} volumes", "Give this series' own file."
+        )
+    return scheme[:, 3], scheme[:, :3]
+
+
 def _from_nrrd(path: Path, header: dict[str, Any], count: int) -> tuple[np.ndarray, np.ndarray]:
     keys = [f"DWMRI_gradient_{index:04d}" for index in range(count)]
     if not {"DWMRI_b-value", *keys} <= header.keys():
@@ -104,8 +156,12 @@ def read_dwi(path: Path, note: Note, bval: Path | None = None, bvec: Path | None
         raise InputError(path, "it is not a series of volumes", "Give a four-dimensional diffusion-weighted image.")
     count = volume.data.shape[3]
     with refusing_damage(path):
-        if files:
-            (b, vectors), axes = _from_files(files, count, note), frame_axes(volume.affine, "fsl")
+        if len(files) == 1:
+            b, vectors = _from_table(files[0], count, note)
+            axes = np.eye(3)
+        elif files:
+            b, vectors = _from_files(files, count, note)
+            axes = _bvec_axes(path, files[1], volume.affine, note)
             if name.endswith(MIF_ENDINGS):  # their axes were reordered on import, so bvecs no longer say which is which
                 raise InputError(
                     path, "bvecs cannot be matched to a MRtrix image", "Embed them with mrconvert -fslgrad."

@@ -11,10 +11,9 @@ import numpy as np
 from scipy import stats
 
 from tractlens.core.cohort import Target, joined_groups
-from tractlens.io.participants import Scan, read_scans
-from tractlens.io.scores import Scores, same_value
+from tractlens.io.participants import Participants, Scan
+from tractlens.io.scores import same_value
 from tractlens.io.subjects import person_of
-from tractlens.io.tensor_volumes import read_tensors
 from tractlens.io.volumes import read_scalar_volume
 from tractlens.jobs.diktiometry import Diktiometry
 from tractlens.jobs.errors import InputError, listing, suggestion
@@ -25,7 +24,7 @@ from tractlens.methods.diktiometry.space import Space, twice_midline
 from tractlens.statistics.linear import Confounded, LinearModel
 from tractlens.tensors.grids import canonical, coarsened, voxel_sizes
 from tractlens.tensors.registration import NoOverlap, foreground
-from tractlens.tensors.warping import has_tensor
+from tractlens.workflows.diktiometry.series import brain_of
 
 
 def means_by(group: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -114,7 +113,8 @@ def comparable_scans(y: np.ndarray, group: np.ndarray, note: Note) -> np.ndarray
 
 
 def read_study(job: Diktiometry, note: Note) -> Study:
-    scores = Scores(job.participants, note, job.id_column, job.decimal, per="tensor")
+    participants = Participants(job.participants, note, job.id_column, job.decimal, registering=bool(job.template))
+    scores = participants.scores
     target, y = scores.target(job.target, [job.positive] if job.positive else [])
     if job.positive and not (target.classes and same_value(target.classes[1], job.positive)):
         remedy = suggestion(job.positive, target.classes) if target.classes else "It is a number: leave --positive out."
@@ -127,7 +127,7 @@ def read_study(job: Diktiometry, note: Note) -> Study:
             f"{listing(np.array(scores.subjects)[~keep], 50)}."
         )
         scores.subjects = np.array(scores.subjects)[keep].tolist()
-    scans, y, design = read_scans(scores), y[keep], design[keep]
+    scans, y, design = participants.scans(), y[keep], design[keep]
     if not scans:
         raise InputError(
             job.participants, "no scan has the target and every covariate", "Fill them in, or leave out a covariate."
@@ -135,6 +135,7 @@ def read_study(job: Diktiometry, note: Note) -> Study:
     if not job.template and any(scan.transforms for scan in scans):
         raise InputError(job.participants, "it names transforms, but there is no template", "Give --template.")
     fingerprints = {str(path): fingerprint(path) for scan in scans for path in scan.files}
+    fingerprints[str(participants.path)] = fingerprint(participants.path)
     contents = [fingerprints[str(scan.tensor)] for scan in scans]
     if copies := [scan.tensor.name for scan, key in zip(scans, contents, strict=True) if Counter(contents)[key] > 1]:
         note(f"{listing(copies)}: the same scan is listed more than once, and counts as one person.")
@@ -154,15 +155,14 @@ def _usual_midline(job: Diktiometry, scans: list[Scan]) -> int:
     found = []
     for scan in scans[:: max(1, len(scans) // 15)]:
         with suppress(InputError):  # reported, with all the others, when the scans are prepared
-            tensors = canonical(read_tensors(scan.tensor, lambda _: None, job.layout, job.frame))
-            found.append(twice_midline(has_tensor(tensors.data)))
+            found.append(twice_midline(canonical(brain_of(scan, job.layout, job.frame)).data))
     return median_low(found)
 
 
 def make_space(job: Diktiometry, scans: list[Scan], note: Note) -> Space:
-    tensors = read_tensors(scans[0].tensor, lambda _: None, job.layout, job.frame)
+    first = brain_of(scans[0], job.layout, job.frame)
     if job.template is None:
-        return Space(tensors.data.shape[:3], tensors.affine, _usual_midline(job, scans), None)
+        return Space(first.data.shape, first.affine, _usual_midline(job, scans), None)
     template = read_scalar_volume(job.template, note)
     if voxel_sizes(template.affine).max() < 0.9 * job.voxel_size:
         template = coarsened(template, job.voxel_size)
@@ -173,5 +173,5 @@ def make_space(job: Diktiometry, scans: list[Scan], note: Note) -> Space:
         midline = twice_midline(foreground(canonical(template)))
     except NoOverlap:
         raise InputError(job.template, "it is blank", "Give an image of a brain.") from None
-    box = max(job.voxel_size, float(voxel_sizes(tensors.affine).min())) if job.route == "after" else None
+    box = max(job.voxel_size, float(voxel_sizes(first.affine).min())) if job.route == "after" else None
     return Space(template.data.shape, template.affine, midline, box)

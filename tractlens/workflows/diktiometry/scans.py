@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +11,6 @@ import numpy as np
 from tractlens.core.volumes import Volume
 from tractlens.io.arrays import read_arrays, write_arrays
 from tractlens.io.participants import Scan
-from tractlens.io.tensor_volumes import read_tensors
 from tractlens.io.volumes import read_scalar_volume
 from tractlens.jobs.errors import InputError
 from tractlens.jobs.events import Note
@@ -22,22 +22,34 @@ from tractlens.tensors.metrics import shape_metrics
 from tractlens.tensors.warping import has_tensor
 from tractlens.workflows.common.alignment import align, unalignable
 from tractlens.workflows.common.notes import Notes
+from tractlens.workflows.diktiometry.series import tensors_of
 
 _COARSE = 5000  # voxels, for the linear baseline
 
 
 @dataclass(frozen=True)
 class Reading:
-    """How a study reads its scans."""
+    """How a study reads its scans. Tensors are fitted to series, up to `max_b` in s/mm² if that is given."""
 
     space: Space
     template: Path | None
     layout: str | None
     frame: str | None
+    max_b: float | None = None
+
+    def tensors(self, scan: Scan, note: Note) -> tuple[Volume, list[int]]:
+        """The scan's tensors on its own grid, and the shells that they were fitted to."""
+        return tensors_of(scan, note, self.layout, self.frame, self.max_b)
 
     def prepare(self, scan: Scan, flip: bool, note: Note) -> tuple[Prepared, tuple[float, float] | None]:
         """The scan, and its agreement with the template before and after registration."""
-        tensors, grid = read_tensors(scan.tensor, note, self.layout, self.frame), self.space.grid
+        return self.placed(scan, self.tensors(scan, note)[0], flip, note)
+
+    def placed(
+        self, scan: Scan, tensors: Volume, flip: bool, note: Note
+    ) -> tuple[Prepared, tuple[float, float] | None]:
+        """As `prepare`, from the scan's tensors."""
+        grid = self.space.grid
         if self.template is None:
             if not same_grid(tensors, grid):
                 raise InputError(
@@ -101,7 +113,8 @@ def prepare_scan(unit: ScanUnit) -> InputError | None:
     cached.work.stop.check()
     note = notes.about(unit.scan.tensor.name)
     try:
-        prepared, agreement = unit.reading.prepare(unit.scan, unit.flip, note)
+        own, shells = unit.reading.tensors(unit.scan, note)
+        prepared, agreement = unit.reading.placed(unit.scan, own, unit.flip, note)
     except InputError as error:
         return error
     tensors, metrics = prepared.tensors, prepared.metrics()
@@ -120,11 +133,21 @@ def prepare_scan(unit: ScanUnit) -> InputError | None:
     }
     write_arrays(
         cached.file("about"),
-        {"agreement": agreement, "notes": notes.entries(), "midline": prepared.midline},
+        {"agreement": agreement, "notes": notes.entries(), "midline": prepared.midline, "shells": shells},
         arrays,
         scratch,
     )
     return None
+
+
+def _warn_of_protocols(shells: list[list[int]], warn: Note) -> None:
+    """`shells` has the b-values of each scan, and none for one that came as tensors."""
+    kinds = Counter(f"b = {', '.join(map(str, own))}" if own else "ready-made tensors" for own in shells)
+    if len(kinds) > 1:
+        warn(
+            f"The scans' tensors were not fitted alike: {'; '.join(f'{n} with {kind}' for kind, n in kinds.items())}. "
+            "Diffusivities depend on the b-values, so this can pass for an effect. Give the protocol as a --covariate."
+        )
 
 
 @dataclass(frozen=True)
@@ -141,13 +164,16 @@ class Survey:
     @classmethod
     def of(cls, scans: list[Cached], grid: Volume, warn: Note) -> Survey:
         coverage, notes, rows = np.zeros(grid.data.shape, np.float32), Notes(), []
+        shells = []
         for cached in scans:
             about, arrays = read_arrays(cached.file("about"))
             coverage += unpack_mask(arrays["covered"], coverage.shape)
             notes.merge(about["notes"])
+            shells.append(about.get("shells", []))
             rows.append((arrays["coarse"], about["agreement"], about["midline"], arrays["slice"]))
         for sentence in notes.sentences():
             warn(sentence)
+        _warn_of_protocols(shells, warn)
         coarse, agreement, midlines, slices = (list(column) for column in zip(*rows, strict=True))
         if agreement[0] is None:  # with no template, each is held against the cohort's median
             usual = np.median(coarse, axis=0)

@@ -2,58 +2,37 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from tractlens.core.volumes import Volume
-from tractlens.io.dwi import B_ZERO, gradient_files, has_gradients, read_dwi
+from tractlens.io.dwi import gradient_files, has_gradients, read_dwi
 from tractlens.io.tensor_volumes import read_tensors, write_tensors
 from tractlens.io.volumes import read_scalar_volume, write_map
 from tractlens.jobs.diktiometry import METRICS, Tensor
-from tractlens.jobs.errors import InputError
 from tractlens.jobs.files import fingerprint, require_file
 from tractlens.jobs.folder import RunFolder
 from tractlens.report.tensor import tensor_page
-from tractlens.tensors.fit import design, fit_tensors
 from tractlens.tensors.metrics import shape_metrics
 from tractlens.tensors.warping import has_tensor, warp_tensors
 from tractlens.workflows.common.alignment import POOR, align
 from tractlens.workflows.common.executor import with_threads
 from tractlens.workflows.common.masks import read_mask
-
-_CHUNK = 20_000  # voxels
+from tractlens.workflows.diktiometry.series import fit_series, mixes_high_shells, used_volumes
 
 
 def _fitted(job: Tensor, folder: RunFolder) -> Volume:
     dwi = read_dwi(job.input, folder.warn, job.bval, job.bvec)
-    used = dwi.b <= (job.max_b or np.inf) + B_ZERO
-    matrix = design(dwi.b[used], dwi.directions[used])
-    if used.sum() < 7 or np.ptp(dwi.b[used]) < 100 or np.linalg.cond(matrix) > 1e4:
-        raise InputError(
-            job.input,
-            "its b-values and directions do not determine a tensor",
-            "It needs six directions and two b-values.",
-        )
-    if dwi.b[used].max() > 1.5 * dwi.b[used & (dwi.b > B_ZERO)].min() and dwi.b[used].max() > 1600:
+    used = used_volumes(dwi, job.max_b)
+    if mixes_high_shells(dwi.b[used]):
         folder.warn(
             f"Shells up to b = {dwi.b[used].max():.0f} were fitted, which lowers diffusivities. --max-b leaves "
             "them out."
         )
-    signal = np.empty((used.sum(), *dwi.data.shape[:3]), np.float32)
-    for row, volume in zip(signal, (v for v, use in zip(dwi.volumes(), used, strict=True) if use), strict=True):
-        row[:] = volume
-    inside = np.isfinite(signal).all(axis=0) & (signal[dwi.b[used] <= dwi.b.min() + B_ZERO].mean(axis=0) > 0)
-    if not inside.any():
-        raise InputError(job.input, "it has no signal", "Check the file.")
-    if job.mask:
-        inside = read_mask(job.mask, Volume(inside, dwi.affine), job.input, folder.warn)
-    else:
+    if not job.mask:
         folder.warn("There is no --mask, so noise outside the brain was fitted too.")
-    voxels, tensors = np.flatnonzero(inside), np.zeros((inside.size, 6), np.float32)
-    for start in range(0, len(voxels), _CHUNK):
-        part = voxels[start : start + _CHUNK]
-        tensors[part] = fit_tensors(signal.reshape(len(signal), -1)[:, part].T, matrix)
-        folder.progress("Fitting voxels", start + len(part), len(voxels))
-    return Volume(tensors.reshape(*inside.shape, 6), dwi.affine)
+    return fit_series(dwi, used, job.mask, folder.warn, partial(folder.progress, "Fitting voxels"))
 
 
 def _read(job: Tensor, folder: RunFolder) -> Volume:
