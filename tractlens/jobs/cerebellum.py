@@ -12,6 +12,8 @@ from tractlens.jobs.errors import InputError
 from tractlens.jobs.options import REQUIRED, option
 from tractlens.jobs.shared import PRESETS, ReadsDwi, image_option, label_names_option
 
+UNDETERMINED = "NOT DETERMINED"  # marks a fraction's map, in its header and wherever it is shown
+
 
 def _tracts_option() -> Any:
     return option(
@@ -41,6 +43,20 @@ class Smsi(ReadsDwi):
         picks="image",
     )
     _: KW_ONLY
+    noise: float | None = option(
+        "The noise's SD in the series' units, before any denoising. Default: measured in each voxel.",
+        None,
+        minimum=0,
+        metavar="SD",
+        advanced=True,
+    )
+    method: str = option(
+        "directional uses the signal's directions. elastic-net takes the fractions and micro_md from the shells' "
+        "means alone, and misreads somata as axons; changing one of its six settings below also chooses it.",
+        "directional",
+        choices=("directional", "elastic-net"),
+        advanced=True,
+    )
     l1: float = option(
         "Penalty on the sum of the atoms' weights.",
         1e-4,
@@ -97,6 +113,11 @@ class Smsi(ReadsDwi):
         metavar="D",
         advanced=True,
     )
+
+    @property
+    def by_elastic_net(self) -> bool:
+        settings = ("l1", "l2", "axon_ratio", "immobile", "soma", "free")
+        return self.method == "elastic-net" or any(getattr(self, name) != getattr(Smsi, name) for name in settings)
 
     def check(self) -> None:
         super().check()

@@ -1,4 +1,4 @@
-"""The reports of the cerebellum's smsi, parcellate, surface and regions runs."""
+"""The reports of the cerebellum's parcellate, surface and regions runs."""
 
 from __future__ import annotations
 
@@ -12,11 +12,14 @@ from matplotlib.patches import Patch
 from tractlens.core.volumes import Volume
 from tractlens.io.atlas import Atlas
 from tractlens.io.meshes import Mesh
-from tractlens.jobs.cerebellum import CerebellumParcellate, Regions, Smsi
+from tractlens.jobs.cerebellum import CerebellumParcellate, Regions
 from tractlens.report.figures import BLUE, GREY, ORANGE, panels, short
 from tractlens.report.page import Page
 from tractlens.report.palette import parcel_color, shown
 from tractlens.report.slices import SIDES, Plane, describe_grid
+from tractlens.report.smsi import smsi_page
+
+__all__ = ["parcels_page", "regions_page", "smsi_page", "surface_page"]
 
 _SIDE_COLORS = {"left": BLUE, "right": ORANGE}
 _MOST_VIOLINS = 60
@@ -24,40 +27,6 @@ _MOST_VIOLINS = 60
 
 def _page(title: str, lead: str, methods: str, verdict: tuple[bool, str] | None = None) -> Page:
     return Page(title, lead, verdict, [methods], ["cerebellum"])
-
-
-def smsi_page(job: Smsi, b: np.ndarray, counts: np.ndarray, maps: dict[str, Volume], inside: np.ndarray) -> Page:
-    shells = ", ".join(f"{value:.0f} ({count})" for value, count in zip(b, counts, strict=True))
-    immobile = f", as did isotropic ones up to {job.immobile:g} µm²/ms" if job.immobile >= 0 else ""
-    page = _page(
-        f"Microstructure of {job.dwi.name}",
-        f"{inside.sum():,} voxels. Shells, with their volumes: b = {shells} s/mm².",
-        "Each shell's mean signal was fitted as a non-negative mixture of the 187 atoms of Lyu et al. (2024), "
-        f"with an elastic net (L1 {job.l1:g}, L2 {job.l2:g}). Atoms with λ∥/λ⊥ ≥ {job.axon_ratio:g} counted as "
-        f"intra-axonal{immobile}. Other isotropic ones counted as intra-soma up to {job.soma:g} µm²/ms and as free "
-        f"water from {job.free:g}, and all the rest as extra-cellular. This is an SMSI-like fit: it has no "
-        "reweighting and no use of directions.",
-    )
-    page.section(
-        "Maps",
-        "The fractions are indices for comparing scans of one protocol, not histological volumes. On simulated grey "
-        "matter, intra_soma is a fifth of the truth, and intra_axonal twice the truth.",
-    )
-    plane = Plane(Volume(inside, maps["residual"].affine), 2)
-    with panels(
-        page,
-        f"The middle axial slice. micro_md is in mm²/s, and the residual a share of S0. {SIDES}",
-        len(maps),
-        height=2.6,
-    ) as axes:
-        for ax, (name, volume) in zip(axes, maps.items(), strict=True):
-            ax.figure.colorbar(plane.draw(ax, volume), ax=ax, shrink=0.7)
-            ax.set_title(name)
-    page.table(
-        ("Map", "Lower quartile", "Median", "Upper quartile"),
-        ([name, *np.percentile(v.data[inside], [25, 50, 75]).tolist()] for name, v in maps.items()),
-    )
-    return page
 
 
 def _label_slices(page: Page, labels: Volume, under: Volume, caption: str) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from tractlens.io.tables import read_result
 from tractlens.io.tracts import read_tracts
 from tractlens.io.volumes import read_labels
 from tractlens.io.vtk_tracts import read_polydata
+from tractlens.jobs.cerebellum import UNDETERMINED
 from tractlens.report.palette import DIVERGING, parcel_color, ramp
 from tractlens.scene.map_results import MapResult
 from tractlens.scene.nodes import color_by_values, set_volume
@@ -53,6 +55,35 @@ class SmsiResult(MapResult):
         "s0",
         ("intra_axonal", "extra_cellular", "intra_soma", "free_water", "micro_fa", "micro_md", "residual"),
     )
+
+    @property
+    def undetermined(self) -> list[str]:
+        assert self.run
+        return list(self.run.summary.get("undetermined", []))
+
+    def start(self) -> None:
+        self.add_tables("determinacy")
+        super().start()
+
+    def controls(self) -> list[Control]:
+        assert self.run
+        others = (*(f"{name}_sd" for name in self.maps), "unfamiliar")
+        written = tuple(name for name in others if f"{name}.nii.gz" in self.run.record["files"])
+        metric, threshold = super().controls()
+        return [replace(metric, choices=self.maps + written), threshold]
+
+    def current(self) -> tuple[str, Volume]:
+        title, volume = super().current()
+        return f"{title}\n{UNDETERMINED}" if title in self.undetermined else title, volume
+
+    @property
+    def caveats(self) -> list[str]:
+        assert self.run
+        if "undetermined" not in self.run.summary:
+            return ["This run used the shells' means alone, so its micro_fa is wrong. Run it again."]
+        if self.undetermined:
+            return [f"{UNDETERMINED} by these shells at this noise: {', '.join(self.undetermined)}."]
+        return []
 
 
 class RegionsResult(MapResult):

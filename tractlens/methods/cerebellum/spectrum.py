@@ -124,7 +124,11 @@ class Spectrum:
     free: float
 
     def maps(self, b: np.ndarray, signals: np.ndarray) -> np.ndarray:
-        """(MAPS, V) from (V, shells) spherical means over S0. The residual is the root mean square misfit."""
+        """(MAPS, V) from (V, shells) spherical means over S0. The residual is the root mean square misfit.
+
+        Means alone cannot tell anisotropy from a spread of isotropic diffusivities, so this micro_fa describes the
+        fitted spectrum and not the tissue. `Microstructure` gives the tissue's.
+        """
         along, across = atoms()
         a = spherical_mean(b, along, across)
         weights = elastic_net(a, np.ascontiguousarray(signals, np.float64), self.l1, self.l2)
