@@ -52,7 +52,7 @@ def rng():
 def study(tmp_path_factory):
     """A simulated cohort with its ridge and parcellate runs."""
     folder, generator = tmp_path_factory.mktemp("study"), np.random.default_rng(0)
-    planted = plant(400, 0.7, generator)
+    planted = plant(400, 0.7, generator, correlation=0)
     features, scores = write_cohort(folder / "cohort", planted, generator)
     trained = tractlens.train(features=features, scores=scores, target=TARGETS, model="ridge", out=folder / "train")
     parcels = tractlens.parcellate(trained, category=CATEGORIES, parcels=4, splits=2, out=folder / "parcels")

@@ -23,7 +23,7 @@ PAPER_EPOCHS = 10
 def simulated(binary: bool) -> Cohort:
     """The mean FA1 and FA2 of 97 clusters, and a score of 100 ± 15, or whether it is in the highest third."""
     rng = np.random.default_rng(100)
-    planted = plant(TRAINING + NEW, 0.6, rng)
+    planted = plant(TRAINING + NEW, 0.6, rng, correlation=0)
     columns, x = features_of(planted, rng)
     y = planted.scores[:, :1]
     cohort = Cohort(

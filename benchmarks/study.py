@@ -27,7 +27,7 @@ def mean_metric(run: Run, model: str, metric: str) -> float:
 
 def run(folder: Path) -> Iterator[Row]:
     rng, epochs = np.random.default_rng(100), published.EPOCHS if os.environ.get("TRACTLENS_BENCH_FULL") else 3
-    features, scores = write_cohort(folder / "cohort", plant(1065, 0.2, rng), rng)
+    features, scores = write_cohort(folder / "cohort", plant(1065, 0.2, rng, correlation=0), rng)
     ours = {
         model: timed(
             lambda model=model: quietly(

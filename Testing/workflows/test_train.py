@@ -217,12 +217,14 @@ def test_the_paper_preset_runs_with_its_tests_between_models(small, tmp_path):
 
 @pytest.mark.torch
 def test_the_default_transformer_recovers_planted_parcels(tmp_path, rng):
-    planted = plant(1065, 0.6, rng)
+    planted = plant(1065, 0.6, rng, correlation=0)
     features, scores = write_cohort(tmp_path / "cohort", planted, rng)
     run = tractlens.train(
         features=features, scores=scores, target=TARGETS, model="transformer", workers=1, out=tmp_path / "a"
     )
-    parcels = tractlens.parcellate(run, category=CATEGORIES, parcels=4, splits=1, workers=1, out=tmp_path / "b")
+    parcels = tractlens.parcellate(
+        run, category=CATEGORIES, method="saliency", parcels=4, splits=1, workers=1, out=tmp_path / "b"
+    )
     found = table(parcels, "parcels")
     assert adjusted_rand_score(found.cluster.map(planted.roles), found.parcel) >= 0.7
     assert parcels.summary["supported"]

@@ -24,7 +24,7 @@ class Parcellate(LongJob):
 
     command = "parcellate"
     runner = "tractlens.workflows.saliency_parcels.run"
-    writes = ("saliency.csv", "parcels.csv", "attribution.csv", "alternatives.csv", "quality.csv")
+    writes = ("saliency.csv", "parcels.csv", "roles.csv", "attribution.csv", "alternatives.csv", "quality.csv")
 
     run: Path = option("A finished train run.", label="Trained run", positional=True, metavar="RUN", picks="run")
     _: KW_ONLY
@@ -42,10 +42,18 @@ class Parcellate(LongJob):
         maximum=100,
         metavar="K",
     )
-    preset: str = option(
-        "paper follows the published code: gradients, a stretched displacement, and k by silhouette.",
-        "default",
+    preset: str | None = option(
+        "paper follows the published code: the best network's gradients, a stretched displacement, and k by "
+        "silhouette. Default: the preset of the trained run.",
+        None,
         choices=PRESETS,
+    )
+    method: str | None = option(
+        "roles regresses the scores on all clusters at once; saliency groups a model's saliency, as the paper does. "
+        "Default: roles, unless the paper's preset, a model or a setting of saliency is chosen.",
+        None,
+        choices=("roles", "saliency"),
+        advanced=True,
     )
     model: str | None = option(
         "Whose saliency to use. Default: the first model that train was given.", None, metavar="M", advanced=True
@@ -53,11 +61,16 @@ class Parcellate(LongJob):
     attribution: str | None = option(
         "How a feature's importance is measured. Default: gradient.", None, choices=ATTRIBUTIONS, advanced=True
     )
-    representation: str = option(
-        "The vector by which clusters are compared.", "displacement", choices=REPRESENTATIONS, advanced=True
+    representation: str | None = option(
+        "The vector of saliency by which clusters are compared. Default: displacement.",
+        None,
+        choices=REPRESENTATIONS,
+        advanced=True,
     )
-    algorithm: str = option("How the vectors are clustered.", "kmeans", choices=("kmeans", "ward"), advanced=True)
-    separate_hemispheres: bool = option("Do not average the left and right of a cluster.", False, advanced=True)
+    algorithm: str | None = option(
+        "How those vectors are clustered. Default: kmeans.", None, choices=("kmeans", "ward"), advanced=True
+    )
+    separate_hemispheres: bool = option("Give the left and right of a cluster a parcel each.", False, advanced=True)
     keep_all_tasks: bool = option("Also use targets that were predicted poorly.", False, advanced=True)
     splits: int = option(
         "Times that the cohort is halved, and the model refitted on each half, to test reliability.",
@@ -75,6 +88,20 @@ class Parcellate(LongJob):
         advanced=True,
     )
     seed: int = seed_option()
+
+    def check(self) -> None:
+        super().check()
+        if self.method == "roles" and (self.representation or self.algorithm):
+            raise InputError(
+                "--method roles",
+                "--representation and --algorithm say how saliency is clustered, which roles do not use",
+                "Leave them out, or choose --method saliency.",
+            )
+
+    @property
+    def saliency_settings(self) -> bool:
+        """Whether any was given."""
+        return bool(self.attribution or self.representation or self.algorithm)
 
     @property
     def needs_torch(self) -> bool:

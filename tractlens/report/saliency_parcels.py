@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
-from tractlens.core.names import measure_of
-from tractlens.jobs.saliency_parcels import ATTRIBUTIONS, REPRESENTATIONS, Parcellate
+from tractlens.jobs.saliency_parcels import REPRESENTATIONS, Parcellate
 from tractlens.methods.saliency_parcels.outcome import Outcome
-from tractlens.methods.saliency_parcels.saliency import fold_similarity, mean_known
-from tractlens.methods.saliency_parcels.solution import RELIABLE
+from tractlens.methods.saliency_parcels.saliency import fold_similarity
+from tractlens.methods.saliency_parcels.solution import EXPECTED, RELIABLE
 from tractlens.report.figures import BLUE, GREY, ORANGE, panels, short
 from tractlens.report.page import Page
 from tractlens.report.palette import parcel_color
-
-_MOST_ROWS = 24  # of fields in a figure; more are pooled by measure, then cut to the most salient
-
-
-def _flag(outcome: Outcome, ax: Any) -> None:
-    """Figures get copied out of reports, so an unsupported one says so itself."""
-    if not outcome.verdicts[outcome.k][0]:
-        ax.figure.suptitle("Not supported by the data", color="#c0392b", fontweight="bold")
+from tractlens.report.roles import ROLE_METHODS, ROLE_REFERENCE, roles_section
+from tractlens.report.saliency import directions_section, flag_unsupported, saliency_section
 
 
 def _parcels(page: Page, outcome: Outcome) -> None:
@@ -71,13 +65,14 @@ def _parcels(page: Page, outcome: Outcome) -> None:
         split.legend(ncols=min(len(names), 2))
         for ax in (mean, split):
             ax.set(xlabel="parcel", ylabel="saliency", xticks=parcels)
-        _flag(outcome, space)
+        flag_unsupported(outcome, space)
     tracts = sorted(set(outcome.tracts) - {""})
     page.table(
-        ("Parcel", "Clusters", "Saliency", *names, "Confidence", *tracts),
+        ("Parcel", "Commonest role", "Clusters", "Saliency", *names, "Confidence", *tracts),
         (
             [
                 p,
+                Counter(outcome.finding(i).role for i in np.flatnonzero(labels == p).tolist()).most_common(1)[0][0],
                 (labels == p).sum(),
                 overall[labels == p].mean(),
                 *means[labels == p].mean(axis=0),
@@ -111,7 +106,7 @@ def _evidence(page: Page, outcome: Outcome) -> None:
                 task.metric,
                 task.mean,
                 task.sd,
-                f"{task.p_holm:.2g}",
+                f"{task.p_holm:.2g}" if np.isfinite(task.p_holm) else "",
                 bool(task.kept),
                 similarity[task.name].mean() if task.name in similarity else None,
             ]
@@ -121,17 +116,27 @@ def _evidence(page: Page, outcome: Outcome) -> None:
         "because saliencies are positive and folds share subjects.",
     )
     counts = list(outcome.cuts)
+    if outcome.by_roles:
+        rule = (
+            "Orange is the expected agreement of the whole cohort's parcels with the true roles, which must reach the "
+            "dashed line. Halves agree less, for each has half the subjects and its own errors."
+        )
+    else:
+        rule = "It must reach the dashed line."
     with panels(
         page,
         "Left: agreement between parcels found in disjoint halves of the cohort, for each split (grey) and on "
-        "average; the dashed line is the least that counts as reliable. Middle and right: the paper's measures, "
-        "on which pure noise also scores well. The vertical line marks the number used.",
+        f"average (blue). {rule} Middle and right: the paper's measures for clusterings of saliency, on which pure "
+        "noise also scores well. The vertical line marks the number used.",
         3,
     ) as axes:
         for k, cut in outcome.cuts.items():
             axes[0].plot([k] * len(cut.stability), cut.stability, ".", color=GREY, markersize=4)
         axes[0].plot(counts, [cut.mean_stability for cut in outcome.cuts.values()], "o-", color=BLUE, markersize=4)
-        axes[0].axhline(RELIABLE, color="black", linestyle="--", linewidth=0.7)
+        axes[0].plot(
+            counts, [cut.expected_agreement for cut in outcome.cuts.values()], "o-", color=ORANGE, markersize=4
+        )
+        axes[0].axhline(EXPECTED if outcome.by_roles else RELIABLE, color="black", linestyle="--", linewidth=0.7)
         for algorithm, color in (("kmeans", BLUE), ("ward", ORANGE)):
             rows = np.array([row[2:] for row in outcome.quality if row[:2] == (outcome.representation, algorithm)])
             for column in (1, 2):
@@ -161,104 +166,25 @@ def _evidence(page: Page, outcome: Outcome) -> None:
         axes[0].set_ylabel("silhouette")
 
 
-def _saliency(page: Page, outcome: Outcome) -> None:
-    page.section("Saliency")
-    keys = np.array(
-        outcome.fields if len(outcome.fields) <= _MOST_ROWS else [measure_of(field) for field in outcome.fields]
-    )
-    rows = np.unique(keys)
-    by_fold = np.stack([mean_known(outcome.by_fold[..., keys == row], 3) for row in rows], axis=-1)
-    overall = mean_known(mean_known(by_fold, 1), 1)
-    top = np.sort(np.argsort(-np.nan_to_num(mean_known(overall, 0)))[:_MOST_ROWS])
-    rows, by_fold, overall = rows[top], by_fold[..., top], overall[:, top]
-    measures = np.unique([measure_of(row) for row in rows], return_inverse=True)[1]
-    with panels(
-        page, "Mean saliency of each feature, with its SD over folds.", height=2.8, width=min(10, 3 + 0.4 * len(rows))
-    ) as (ax,):
-        mean = mean_known(overall, 0)
-        ax.bar(
-            range(len(rows)),
-            mean,
-            yerr=np.sqrt(mean_known((overall - mean) ** 2, 0)),
-            color=[parcel_color(m + 1) for m in measures],
-        )
-        ax.set_xticks(range(len(rows)), map(short, rows), rotation=40, ha="right", fontsize=8)
-        ax.set_ylabel("saliency")
-    order = np.argsort(outcome.means.mean(axis=1))
-    maps = {
-        name: mean_known(mean_known(by_fold, 0)[members], 0)[order].T
-        for name, members in list(outcome.categories.items())[:4]
-    }
-    if len(maps) == 2:
-        maps["absolute difference"] = np.abs(np.subtract(*maps.values()))
-    with panels(
-        page,
-        "Saliency of each feature (rows) in each cluster (columns, by rising mean saliency).",
-        len(maps),
-        1,
-        height=0.7 + 0.125 * max(len(rows), 8) + 1.2 * (len(order) <= 60) / len(maps),
-        sharex=True,
-    ) as axes:
-        for ax, (name, values) in zip(axes, maps.items(), strict=True):
-            image = ax.imshow(
-                values, aspect="auto", vmin=0, vmax=np.nanmax(list(maps.values())), interpolation="nearest"
-            )
-            ax.set_title(short(name))
-            ax.set_yticks(range(len(rows)), map(short, rows), fontsize=7)
-        if len(order) <= 60:
-            axes[-1].set_xticks(
-                range(len(order)),
-                [short(outcome.clusters[i].removeprefix("cluster_"), 20) for i in order],
-                rotation=90,
-                fontsize=7,
-            )
-        ax.figure.colorbar(image, ax=axes, shrink=0.6, pad=0.01, label="saliency")
-        _flag(outcome, ax)
-
-
-def _directions(page: Page, outcome: Outcome) -> None:
-    page.section(
-        "Direction of the effects",
-        "Gradients say what the model uses, and Haufe patterns what varies with its "
-        "prediction. A positive value means that the prediction rises with the feature.",
-    )
-    size, rows = np.nan_to_num(outcome.size[outcome.attribution]), []
-    for t, task in enumerate(outcome.used):
-        for i in np.argsort(-size[t].max(axis=1))[:5]:
-            f = size[t, i].argmax()
-            rows.append(
-                [
-                    task.name,
-                    outcome.clusters[i],
-                    outcome.fields[f],
-                    size[t, i, f],
-                    *(outcome.signed[method][t, i, f] for method in ATTRIBUTIONS),
-                ]
-            )
-    page.table(
-        ("Target", "Cluster", "Feature", "Saliency", "Gradient", "Integrated gradients", "Haufe pattern"),
-        rows,
-        "The most salient feature of each target's five leading clusters. Gradients are in the target's unit (logits "
-        "for classes) for each SD of the feature; patterns are correlations. attribution.csv has them all.",
+def _grouping(job: Parcellate, outcome: Outcome) -> str:
+    if outcome.by_roles and outcome.roles and outcome.roles.count == outcome.k:
+        return "A parcel is the clusters whose likeliest role is the same."
+    if outcome.by_roles:
+        return "Clusters were grouped by k-means on the probability and the size of their effect on each category."
+    stretched = job.preset == "paper" and outcome.representation == "displacement"
+    return (
+        f"Clusters were described by the '{outcome.representation}' vector of saliency"
+        f"{', its displacement divided by the largest' if stretched else ''} and "
+        f"grouped by {'Ward clustering' if job.algorithm == 'ward' else 'k-means'}."
     )
 
 
-def parcellate_page(job: Parcellate, outcome: Outcome, subjects: int) -> Page:
-    page = Page(
-        "Saliency parcellation",
-        f"{len(outcome.clusters):,} clusters in {outcome.k} parcels, from {outcome.model} on "
-        f"{subjects:,} subjects. The {'silhouette' if job.preset == 'paper' else 'stability'} suggests "
-        f"{outcome.suggested_k}.",
-        outcome.verdicts[outcome.k],
-    )
-    for part in (_parcels, _evidence, _saliency, _directions):
-        part(page, outcome)
+def _methods(page: Page, job: Parcellate, outcome: Outcome, confounds: Sequence[str]) -> None:
     source = {
         "gradient": "out-of-fold gradient (Simonyan et al. 2013)",
         "integrated": "out-of-fold integrated gradients (Sundararajan et al. 2017)",
         "haufe": "Haufe pattern (Haufe et al. 2014)",
     }[outcome.attribution]
-    stretched = job.preset == "paper" and job.representation == "displacement"
     categories = [
         f"{name} ({', '.join(outcome.used[t].name for t in members)})" for name, members in outcome.categories.items()
     ]
@@ -267,11 +193,43 @@ def parcellate_page(job: Parcellate, outcome: Outcome, subjects: int) -> Page:
         f"standardised feature, {'' if job.separate_hemispheres else 'averaged over hemispheres, '}scaled to [0, "
         "1] for each subject and target, and averaged over subjects.",
         f"The categories were {'; '.join(categories)}.",
-        f"Clusters were described by the '{job.representation}' vector"
-        f"{', its displacement divided by the largest' if stretched else ''} and "
-        f"grouped by {'k-means' if job.algorithm == 'kmeans' else 'Ward clustering'}.",
-        "Reliability is the adjusted Rand index between parcels from models fitted anew on disjoint halves of "
-        f"the cohort, over {len(outcome.cut.stability)} splits.",
     ]
     page.cites += ["deepmsp", "saliency", "integrated", "haufe"]
+    if confounds:
+        page.methods.append(
+            f"Features and scores were adjusted for {', '.join(confounds)}, as in training. That removes neither what "
+            "a confound measures badly nor what was not given, and such an influence can give parcels that repeat."
+        )
+    if outcome.roles or outcome.by_roles:
+        page.methods.append(ROLE_METHODS)
+        page.references.append(ROLE_REFERENCE)
+    page.methods.append(_grouping(job, outcome))
+    if splits := len(outcome.cut.stability):
+        page.methods.append(
+            f"The cohort was halved {splits} time(s), and the parcels were found anew in each half. The regression of "
+            "each half predicted the other, where its partial correlation with the scores was tested, given the "
+            "confounds and each measure's mean over all clusters. The p-value is twice the median over the halves, "
+            "times the number of categories."
+        )
+
+
+def _suggestion(job: Parcellate, outcome: Outcome) -> str:
+    if outcome.by_roles:
+        return "The clusters' likeliest roles suggest"
+    if job.preset == "paper" or not len(outcome.cut.stability):
+        return "The silhouette suggests"
+    return "The stability suggests"
+
+
+def parcellate_page(job: Parcellate, outcome: Outcome, subjects: int, confounds: Sequence[str] = ()) -> Page:
+    source = "their roles" if outcome.by_roles else f"the saliency of {outcome.model}"
+    page = Page(
+        "Saliency parcellation",
+        f"{len(outcome.clusters):,} clusters in {outcome.k} parcels, by {source} in {subjects:,} subjects. "
+        f"{_suggestion(job, outcome)} {outcome.suggested_k}.",
+        outcome.verdicts[outcome.k],
+    )
+    for part in (roles_section, _parcels, _evidence, saliency_section, directions_section):
+        part(page, outcome)
+    _methods(page, job, outcome, confounds)
     return page

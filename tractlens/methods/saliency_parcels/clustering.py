@@ -11,7 +11,7 @@ from scipy.cluster.hierarchy import cut_tree, linkage
 from scipy.optimize import linear_sum_assignment
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.metrics import adjusted_rand_score, davies_bouldin_score, silhouette_score
+from sklearn.metrics import davies_bouldin_score, silhouette_score
 
 COUNTS = range(2, 15)
 _SHUFFLES = 999
@@ -40,9 +40,23 @@ def quality(vectors: np.ndarray, labels: np.ndarray) -> tuple[float, float]:
     return float(silhouette_score(vectors, labels)), float(davies_bouldin_score(vectors, labels))
 
 
+def _pairs(labels: np.ndarray) -> int:
+    """How many pairs of clusters share a label."""
+    sizes = np.unique(labels, return_counts=True)[1]
+    return int((sizes * (sizes - 1)).sum()) // 2
+
+
 def agreement(first: np.ndarray, second: np.ndarray) -> float:
     """Adjusted Rand index. Two partitions that put everything together have shown nothing, and get 0."""
-    return float(adjusted_rand_score(first, second)) if np.ptp(first) and np.ptp(second) else 0.0
+    first, second = (np.unique(labels, return_inverse=True)[1] for labels in (first, second))
+    if not (first.any() and second.any()):
+        return 0.0
+    # Thousands of draws are compared, and scikit-learn's checks of its input take far longer than this.
+    in_first, in_second = _pairs(first), _pairs(second)
+    in_both = _pairs(first * len(second) + second)
+    by_chance = in_first * in_second / math.comb(len(first), 2)
+    most = (in_first + in_second) / 2
+    return (in_both - by_chance) / (most - by_chance) if most else 1.0
 
 
 def agreement_p(first: np.ndarray, second: np.ndarray, rng: np.random.Generator) -> float:

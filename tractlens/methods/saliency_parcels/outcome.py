@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from tractlens.methods.saliency_parcels.roles import Roles, role_name
 from tractlens.methods.saliency_parcels.solution import Cut
 
 
 @dataclass(frozen=True)
 class Task:
-    """A target, how well it was predicted, and whether its saliency is used."""
+    """A target, how well it was predicted, and whether it is used. ci_high: the top of the mean's interval."""
 
     name: str
     category: str
@@ -20,12 +23,37 @@ class Task:
     sd: float
     p_holm: float
     kept: bool
+    ci_high: float = math.nan
+
+
+def used_tasks(tasks: Sequence[Task]) -> list[Task]:
+    """Those kept, or all where none was."""
+    return [task for task in tasks if task.kept] or list(tasks)
+
+
+def categories_of(tasks: Sequence[Task]) -> dict[str, list[int]]:
+    """Each category's members, as indices of the tasks that are used."""
+    categories: dict[str, list[int]] = {}
+    for index, task in enumerate(used_tasks(tasks)):
+        categories.setdefault(task.category, []).append(index)
+    return categories
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A cluster's likeliest role, and where it has one and has sides, `both` or the name of the side that bears it."""
+
+    role: str = ""
+    role_probability: float = math.nan
+    side: str = ""
+    side_probability: float = math.nan
 
 
 @dataclass(frozen=True)
 class Outcome:
     """by_fold: (folds, tasks, clusters, fields) saliency. size, signed: by attribution, (tasks, clusters, fields).
-    means: (clusters, categories). quality: rows of representation, algorithm, k, silhouette, Davies-Bouldin."""
+    means: (clusters, categories). quality: rows of representation, algorithm, k, silhouette, Davies-Bouldin.
+    by_roles: whether the parcels come from `roles`, or from saliency. sides: the names of each cluster's parts."""
 
     model: str
     attribution: str
@@ -44,15 +72,38 @@ class Outcome:
     k: int
     suggested_k: int
     verdicts: dict[int, tuple[bool, str]]
+    withheld: bool = False
+    by_roles: bool = False
+    roles: Roles | None = None
+    sides: list[list[str]] = field(default_factory=list)
 
     @property
     def used(self) -> list[Task]:
         """The tasks of the arrays: those kept, or all where none was."""
-        return [task for task in self.tasks if task.kept] or self.tasks
+        return used_tasks(self.tasks)
 
     @property
     def cut(self) -> Cut:
         return self.cuts[self.k]
+
+    def finding(self, cluster: int) -> Finding:
+        roles = self.roles
+        if roles is None:
+            return Finding()
+        role = int(roles.probability[cluster].argmax())
+        name = role_name(role, list(self.categories))
+        probability = roles.probability[cluster, role]
+        if not role or len(self.sides[cluster]) < 2:
+            return Finding(name, probability)
+        if roles.whole[cluster] >= roles.one_side[cluster]:
+            return Finding(name, probability, "both", roles.whole[cluster])
+        return Finding(name, probability, self.sides[cluster][roles.side[cluster]], roles.one_side[cluster])
+
+    @property
+    def one_sided(self) -> list[Finding]:
+        """Of the clusters whose effect most likely lies on one side."""
+        findings = map(self.finding, range(len(self.clusters)))
+        return [finding for finding in findings if finding.side not in ("", "both")]
 
     @property
     def bias(self) -> np.ndarray:

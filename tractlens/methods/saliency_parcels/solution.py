@@ -1,13 +1,14 @@
-"""Parcels from saliency, with the evidence for them."""
+"""Parcels from saliency or from roles, with the evidence for them."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tractlens.learning.evidence import LEVEL
 from tractlens.methods.saliency_parcels.clustering import (
     COUNTS,
     agreement,
@@ -17,9 +18,12 @@ from tractlens.methods.saliency_parcels.clustering import (
     partitions,
     quality,
 )
+from tractlens.methods.saliency_parcels.replication import combined_p
 from tractlens.methods.saliency_parcels.representations import category_means, represent
+from tractlens.methods.saliency_parcels.roles import Roles
 
 RELIABLE = 0.2  # adjusted Rand index between halves; each has half the data, so the whole is more reliable than that
+EXPECTED = 0.4  # the same index against the true roles; it is a kappa, and moderate from here (Landis and Koch 1977)
 
 
 @dataclass(frozen=True)
@@ -32,13 +36,15 @@ class Method:
 
 @dataclass(frozen=True)
 class Cut:
-    """One number of parcels. labels, confidence: (clusters,). stability: (splits,) agreement of the two halves."""
+    """One number of parcels. labels, confidence: (clusters,). stability: (splits,) agreement of the two halves.
+    expected_agreement: with the true roles, if the parcels were made from roles."""
 
     labels: np.ndarray
     confidence: np.ndarray
     stability: np.ndarray
     p: float
     silhouette: float
+    expected_agreement: float = math.nan
 
     @property
     def mean_stability(self) -> float:
@@ -46,11 +52,26 @@ class Cut:
 
     @property
     def reliable(self) -> bool:
-        return self.mean_stability >= RELIABLE and self.p <= 0.05
+        if math.isnan(self.expected_agreement):
+            return self.p <= LEVEL and self.mean_stability >= RELIABLE
+        return self.p <= LEVEL and self.expected_agreement >= EXPECTED
 
 
 def counts_for(clusters: int, wanted: int | None) -> list[int]:
     return sorted({k for k in COUNTS if k < clusters} | ({wanted} if wanted else set()) or {2})
+
+
+def _cut(
+    labels: np.ndarray, pairs: Sequence[tuple[np.ndarray, np.ndarray]], vectors: np.ndarray, p: float | None
+) -> Cut:
+    """`pairs` are the labels that the two halves of each split found."""
+    return Cut(
+        labels=labels,
+        confidence=confidence(labels, [half for pair in pairs for half in pair]),
+        stability=np.array([agreement(*pair) for pair in pairs]),
+        p=math.nan if p is None else p,
+        silhouette=quality(vectors, labels)[0],
+    )
 
 
 def cuts(
@@ -59,26 +80,42 @@ def cuts(
     categories: Sequence[Sequence[int]],
     counts: Sequence[int],
     method: Method,
+    p: float | None = None,
 ) -> dict[int, Cut]:
-    """Parcels for each k, from (tasks, clusters, fields) saliency of the whole cohort and of its disjoint halves."""
+    """Parcels for each k, from (tasks, clusters, fields) saliency of the whole cohort and of its disjoint halves.
+
+    p: of the test that the clusters differ. Without it, the halves' agreement is tested by shuffling clusters, which
+    has power only where they are many.
+    """
 
     def vectors(values: np.ndarray) -> np.ndarray:
         return represent(values, categories, method.representation, method.stretch)
 
     whole = partitions(vectors(saliency), counts, method.algorithm, method.seed)
     parts = [[partitions(vectors(half), counts, method.algorithm, method.seed) for half in pair] for pair in halves]
-    overall, rng, found = category_means(saliency, categories).mean(axis=1), np.random.default_rng(method.seed), {}
+    overall = category_means(saliency, categories).mean(axis=1)
+    rng = np.random.default_rng(method.seed)
+    found = {}
     for k in counts:
-        labels = by_falling_saliency(whole[k], overall)
-        # The splits share subjects. Twice the median of their p-values is valid under any dependence.
-        p = min(1.0, 2 * float(np.median([agreement_p(a[k], b[k], rng) for a, b in parts] or 1)))
-        found[k] = Cut(
-            labels,
-            confidence(labels, [half[k] for pair in parts for half in pair]),
-            np.array([agreement(a[k], b[k]) for a, b in parts]),
-            p,
-            quality(vectors(saliency), labels)[0],
-        )
+        pairs = [(first[k], second[k]) for first, second in parts]
+        own_p = p
+        if p is None and pairs:
+            own_p = combined_p(np.array([[agreement_p(*pair, rng)] for pair in pairs]))
+        found[k] = _cut(by_falling_saliency(whole[k], overall), pairs, vectors(saliency), own_p)
+    return found
+
+
+def role_cuts(
+    roles: Roles, halves: Sequence[Roles], saliency: np.ndarray, counts: Sequence[int], *, seed: int, p: float | None
+) -> dict[int, Cut]:
+    """Parcels for each k, numbered by the (clusters,) saliency. `halves` holds the two of each split in turn."""
+    whole = roles.partitions(counts, seed)
+    parts = [half.partitions(counts, seed) for half in halves]
+    found = {}
+    for k in counts:
+        pairs = [(first[k], second[k]) for first, second in zip(parts[::2], parts[1::2], strict=True)]
+        cut = _cut(by_falling_saliency(whole[k], saliency), pairs, roles.vectors, p)
+        found[k] = replace(cut, expected_agreement=roles.expected_agreement(cut.labels))
     return found
 
 

@@ -16,6 +16,7 @@ from tractlens.jobs.saliency_parcels import PUBLISHED_PARCELS
 from tractlens.methods.saliency_parcels.published import published_parcels
 
 Value = TypeVar("Value")
+_VALUES = ("saliency", "bias", "confidence", "role_probability", "probability")
 
 
 def of_cluster(values: Mapping[str, Value], cluster: str) -> Value | None:
@@ -41,9 +42,9 @@ class ParcelSet:
 
 
 def cluster_values(path: Path) -> dict[str, dict[str, float]]:
-    """The columns of a parcels.csv that describe saliency, each by cluster. Empty columns are left out."""
+    """The columns of a parcels.csv that describe saliency and roles, each by cluster. Empty columns are left out."""
     table = read_result(path)
-    columns = [name for name in table.columns if name.partition(".")[0] in ("saliency", "bias", "confidence")]
+    columns = [name for name in table.columns if name.partition(".")[0] in _VALUES]
     found = {name: dict(zip(table.text("cluster"), table.values(name).tolist(), strict=True)) for name in columns}
     return {name: values for name, values in found.items() if not all(map(math.isnan, values.values()))}
 

@@ -2,46 +2,56 @@
 
 from __future__ import annotations
 
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from tractlens.io.tables import write_result
+from tractlens.jobs.errors import listing
 from tractlens.jobs.folder import RunFolder
 from tractlens.jobs.saliency_parcels import ATTRIBUTIONS
-from tractlens.methods.saliency_parcels.outcome import Outcome
+from tractlens.methods.saliency_parcels.outcome import Finding, Outcome
+from tractlens.methods.saliency_parcels.roles import Roles, role_name
 from tractlens.methods.saliency_parcels.saliency import fold_similarity, mean_known
 
 
-def write_tables(folder: RunFolder, outcome: Outcome) -> None:
-    cut, used = outcome.cut, outcome.used
-    write_result(
-        folder,
-        "parcels.csv",
-        [
-            "cluster",
-            "parcel",
-            "confidence",
-            "tract",
-            "saliency",
-            "bias",
-            *(f"saliency.{name}" for name in outcome.categories),
-            "supported",
-        ],
-        (
-            [
-                name,
-                cut.labels[i],
-                cut.confidence[i],
-                outcome.tracts[i],
-                outcome.means[i].mean(),
-                outcome.bias[i],
-                *outcome.means[i],
-                outcome.verdicts[outcome.k][0],
-            ]
-            for i, name in enumerate(outcome.clusters)
-        ),
+def _write_parcels(folder: RunFolder, outcome: Outcome) -> None:
+    means = outcome.means
+    findings = [outcome.finding(cluster) for cluster in range(len(means))]
+    columns: dict[str, Any] = {
+        "cluster": outcome.clusters,
+        "parcel": outcome.cut.labels,
+        "confidence": outcome.cut.confidence,
+        "tract": outcome.tracts,
+        "saliency": means.mean(axis=1),
+        "bias": outcome.bias,
+        **{f"saliency.{name}": values for name, values in zip(outcome.categories, means.T, strict=True)},
+        "supported": [outcome.verdicts[outcome.k][0]] * len(means),
+    }
+    for entry in fields(Finding):
+        columns[entry.name] = [getattr(finding, entry.name) for finding in findings]
+    by_category = outcome.roles.by_category if outcome.roles else np.full(means.shape, np.nan)
+    for name, values in zip(outcome.categories, by_category.T, strict=True):
+        columns[f"probability.{name}"] = values
+    write_result(folder, "parcels.csv", list(columns), zip(*columns.values(), strict=True))
+
+
+def _write_roles(folder: RunFolder, outcome: Outcome, roles: Roles) -> None:
+    """Every role that a cluster had in any draw."""
+    categories = list(outcome.categories)
+    rows = (
+        (outcome.clusters[cluster], role_name(role, categories), roles.probability[cluster, role])
+        for cluster, role in np.argwhere(roles.probability)
     )
+    write_result(folder, "roles.csv", ("cluster", "role", "probability"), rows)
+
+
+def write_tables(folder: RunFolder, outcome: Outcome) -> None:
+    used = outcome.used
+    _write_parcels(folder, outcome)
+    if outcome.roles:
+        _write_roles(folder, outcome, outcome.roles)
     by_task = mean_known(outcome.size[outcome.attribution], 2)
     write_result(
         folder,
@@ -83,14 +93,23 @@ def write_tables(folder: RunFolder, outcome: Outcome) -> None:
 
 
 def summary_of(outcome: Outcome) -> dict[str, Any]:
-    cut, used, (supported, reason) = outcome.cut, outcome.used, outcome.verdicts[outcome.k]
+    cut = outcome.cut
+    used = outcome.used
+    supported, reason = outcome.verdicts[outcome.k]
+    headline = f"{outcome.k} parcels. {'Supported' if supported else 'NOT SUPPORTED'}: {reason}"
+    sides = [f"{finding.side} (probability {finding.side_probability:.2f})" for finding in outcome.one_sided]
+    if supported and sides:
+        headline += f" Most likely on one side: {listing(sides)}."
     return {
         "supported": supported,
         "reason": reason,
         "model": outcome.model,
         "attribution": outcome.attribution,
         "parcels": outcome.k,
-        "headline": f"{outcome.k} parcels. {'Supported' if supported else 'NOT SUPPORTED'}: {reason}",
+        "headline": headline,
+        "withheld": outcome.withheld,
+        "method": "roles" if outcome.by_roles else "saliency",
+        "expected_agreement": cut.expected_agreement,
         "suggested_k": outcome.suggested_k,
         "silhouette": cut.silhouette,
         "stability": cut.mean_stability,
@@ -102,6 +121,7 @@ def summary_of(outcome: Outcome) -> dict[str, Any]:
                 "supported": outcome.verdicts[k][0],
                 "reason": outcome.verdicts[k][1],
                 "stability": other.mean_stability,
+                "expected_agreement": other.expected_agreement,
                 "p": other.p,
             }
             for k, other in outcome.cuts.items()

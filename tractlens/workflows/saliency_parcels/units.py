@@ -1,4 +1,4 @@
-"""The units of a parcellate job: the saliency of one fold, and of one half of the cohort."""
+"""The units of a parcellate job: the saliency of one fold or half of the cohort, and the clusters' roles."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ from tractlens.learning.attribution import haufe_patterns, integrated_gradients
 from tractlens.learning.fitting import Monitor, fit_model
 from tractlens.learning.model import Model
 from tractlens.learning.splits import assign_folds, seeded
+from tractlens.methods.saliency_parcels.replication import held_out_p
+from tractlens.methods.saliency_parcels.roles import category_scores, fit_roles
 from tractlens.methods.saliency_parcels.saliency import Cells
 from tractlens.workflows.train.trained import Variant, load_cohort, load_model
 
@@ -80,13 +82,18 @@ class _Stoppable(Monitor):
         self._space.stop.check()
 
 
+def _halve(cohort: Cohort, seed: int, split: int, side: int) -> tuple[Cohort, Cohort]:
+    """One side of a split, and the other. No group is divided."""
+    sides = assign_folds(cohort.groups, cohort.y, cohort.binary, 2, seeded(seed, split))
+    return cohort.rows(np.flatnonzero(sides == side)), cohort.rows(np.flatnonzero(sides != side))
+
+
 def compute_saliency(unit: SaliencyUnit) -> None:
     cohort, folds = load_cohort(unit.trained)
     cells = Cells(cohort.columns, unit.bilateral)
     if unit.half:
         # A half is a study of its own: a new model, and nothing from the other half.
-        side = assign_folds(cohort.groups, cohort.y, cohort.binary, 2, seeded(unit.seed, unit.round))
-        half = cohort.rows(np.flatnonzero(side == unit.part))
+        half = _halve(cohort, unit.seed, unit.round, unit.part)[0]
         seed = int(seeded(unit.seed, unit.round, unit.part).integers(2**31))
         plan = replace(unit.variant.plan, trials=0)
         half = replace(half, y=half.y[:, unit.targets], targets=[half.targets[target] for target in unit.targets])
@@ -103,4 +110,40 @@ def compute_saliency(unit: SaliencyUnit) -> None:
             cells,
             list(dict.fromkeys([unit.method, *ATTRIBUTIONS])),
         )
+    write_arrays(unit.checkpoint, {}, arrays, unit.space.scratch)
+
+
+@dataclass(frozen=True)
+class RoleUnit:
+    """The whole cohort, or the `half` (split, side). categories: each one's targets, as the cohort numbers them."""
+
+    space: Workspace
+    trained: Path
+    categories: list[list[int]]
+    bilateral: bool
+    seed: int
+    half: tuple[int, int] | None
+
+    @property
+    def checkpoint(self) -> Path:
+        return self.space.checkpoints / "-".join(["roles", *map(str, self.half or ())])
+
+
+def compute_roles(unit: RoleUnit) -> None:
+    """Store the roles, and for a half the p of what it found, as tested in the other half."""
+    cohort = load_cohort(unit.trained)[0]
+    other = None
+    if unit.half:
+        cohort, other = _halve(cohort, unit.seed, *unit.half)
+    model = fit_roles(
+        cohort,
+        unit.categories,
+        seeded(unit.seed, *unit.half or ()),
+        bilateral=unit.bilateral,
+        brief=other is not None,
+        check=unit.space.stop.check,
+    )
+    arrays = model.roles().state()
+    if other:
+        arrays["p"] = held_out_p(other, category_scores(other, model.weights), model.predict(other))
     write_arrays(unit.checkpoint, {}, arrays, unit.space.scratch)

@@ -1,0 +1,198 @@
+"""Each cluster's role: the categories of scores that it bears on, given all other clusters, with a probability."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from tractlens.core.cohort import Cohort
+from tractlens.learning.scaling import Scaler, residuals, with_intercept
+from tractlens.methods.saliency_parcels.clustering import agreement, partitions
+from tractlens.methods.saliency_parcels.forms import Forms
+from tractlens.methods.saliency_parcels.gibbs import NO_EFFECT
+from tractlens.methods.saliency_parcels.posterior import Draws, sample
+
+_LIMIT = 6.0  # standard deviations at which a feature is cut off, as for the trained models
+_CHAINS = 4
+_SWEEPS = 600  # counted in each chain
+_BRIEF_SWEEPS = 200  # of the one chain of a half, where noise costs a little power but no validity
+_KEPT_DRAWS = 400
+Categories = Sequence[Sequence[int]]  # each category's targets
+
+
+@dataclass(frozen=True)
+class Roles:
+    """What is known of each cluster. A role is a set of categories, held as bits, so 0 is no role.
+
+    probability: (clusters, 2^categories). sizes: (clusters, categories) root mean square of the effects, in standard
+    deviations of the score. whole, one_side: (clusters,) the probability that an effect of the cluster lies in all of
+    it, and that it lies in its likeliest side alone, whose index in `sides_of` is `side`.
+    drawn: (clusters, draws) roles from the posterior.
+    """
+
+    probability: np.ndarray
+    sizes: np.ndarray
+    whole: np.ndarray
+    one_side: np.ndarray
+    side: np.ndarray
+    drawn: np.ndarray
+
+    @property
+    def likeliest(self) -> np.ndarray:
+        """(clusters,) roles."""
+        return self.probability.argmax(axis=1)
+
+    @property
+    def count(self) -> int:
+        """How many different roles the clusters most likely have."""
+        return len(np.unique(self.likeliest))
+
+    @property
+    def by_category(self) -> np.ndarray:
+        """(clusters, categories) the probability of an effect on each category."""
+        roles = np.arange(self.probability.shape[1])
+        return self.probability @ (roles[:, None] >> np.arange(self.sizes.shape[1]) & 1)
+
+    @property
+    def vectors(self) -> np.ndarray:
+        """(clusters, 2 × categories) to compare clusters by. Sizes part those that are equally sure."""
+        return np.hstack([self.by_category, self.sizes])
+
+    def partitions(self, counts: Sequence[int], seed: int) -> dict[int, np.ndarray]:
+        """For each k, labels from 0: the likeliest roles where there are k of them, and else k-means."""
+        found = partitions(self.vectors, counts, "kmeans", seed)
+        if self.count in found:
+            found[self.count] = np.unique(self.likeliest, return_inverse=True)[1]
+        return found
+
+    def expected_agreement(self, labels: np.ndarray) -> float:
+        """The posterior mean of the adjusted Rand index between these parcels and the true roles (Fritsch and
+        Ickstadt 2009)."""
+        return float(np.mean([agreement(labels, roles) for roles in self.drawn.T]))
+
+    def rows(self, index: np.ndarray) -> Roles:
+        return Roles(**{name: values[index] for name, values in self.state().items()})
+
+    def state(self) -> dict[str, np.ndarray]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @classmethod
+    def from_state(cls, arrays: dict[str, np.ndarray]) -> Roles:
+        return cls(**{field.name: arrays[field.name] for field in fields(cls)})
+
+
+@dataclass(frozen=True)
+class RoleModel:
+    """A fitted joint regression. weights: (targets, categories) from scores to categories' scores."""
+
+    forms: Forms
+    weights: np.ndarray
+    draws: Draws
+
+    def predict(self, cohort: Cohort) -> np.ndarray:
+        """(n, categories) for other subjects, as standardised among themselves."""
+        return (self.draws.slopes @ self.forms(adjusted_features(cohort), cohort.confound_terms())).T
+
+    def roles(self) -> Roles:
+        options = self.draws.options
+        draws, categories, clusters = options.shape
+        active = options != NO_EFFECT
+        role = np.tensordot(1 << np.arange(categories), active, (0, 1))
+        probability = np.array([np.bincount(column, minlength=2**categories) for column in role.T]) / draws
+
+        place = np.array([form.side for form in self.forms.forms])
+        counts = np.zeros((clusters, 1 + max(place.max(), 1)))
+        np.add.at(counts, (np.nonzero(active)[2], place[options[active] // 2]), 1)
+        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+        return Roles(
+            probability=probability,
+            sizes=self.draws.sizes,
+            whole=shares[:, 0],
+            one_side=shares[:, 1:].max(axis=1),
+            side=shares[:, 1:].argmax(axis=1),
+            drawn=np.ascontiguousarray(role[:: max(1, draws // _KEPT_DRAWS)].T),
+        )
+
+
+def role_name(role: int, categories: Sequence[str]) -> str:
+    return " + ".join(name for bit, name in enumerate(categories) if role >> bit & 1) or "none"
+
+
+def adjusted_features(cohort: Cohort) -> np.ndarray:
+    """(n, p) standardised features, free of the confounds and their curves."""
+    terms = cohort.confound_terms()
+    return Scaler.fit(cohort.x, terms, _LIMIT)(cohort.x, terms)
+
+
+def _adjusted(values: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """(n, m) values, free of the confounds and standardised. NaN stays, and a column that they explain becomes 0."""
+    found = np.full(values.shape, np.nan)
+    for index, column in enumerate(values.T):
+        if (known := ~np.isnan(column)).any():
+            rest = residuals(column[known], terms[known])
+            varies = rest.std() > 1e-9 * np.abs(column[known]).max()
+            found[known, index] = rest / rest.std() if varies else 0
+    return found
+
+
+def _category_weights(cohort: Cohort, categories: Categories) -> np.ndarray:
+    """(targets, categories) ±1 for a category's targets, so that a time and an accuracy do not cancel."""
+    scores = np.nan_to_num(_adjusted(cohort.y, cohort.confound_terms()))
+    weights = np.zeros((scores.shape[1], len(categories)))
+    for index, members in enumerate(map(list, categories)):
+        leading = np.linalg.eigh(scores[:, members].T @ scores[:, members])[1][:, -1]
+        weights[members, index] = np.where(leading * leading[0] < 0, -1, 1)
+    return weights
+
+
+def category_scores(cohort: Cohort, weights: np.ndarray) -> np.ndarray:
+    """(n, categories) standardised means of each category's known targets, free of the confounds; else NaN."""
+    terms = cohort.confound_terms()
+    scores = _adjusted(cohort.y, terms)
+    with np.errstate(invalid="ignore"):
+        means = np.nan_to_num(scores) @ weights / (~np.isnan(scores) @ np.abs(weights))
+    return _adjusted(means, terms)
+
+
+def design_effect(scores: np.ndarray, groups: np.ndarray) -> float:
+    """How many rows are worth one independent subject (Kish 1965): the variance of the groups' sums of standardised
+    (n, categories) scores, over what independent rows would give. The largest of the categories counts."""
+    group = np.unique(groups, return_inverse=True)[1]
+    effects = [1.0]
+    for column in np.nan_to_num(scores).T:
+        if column.any():
+            effects.append((np.bincount(group, column) ** 2).sum() / (column @ column))
+    return float(max(effects))
+
+
+def fit_roles(
+    cohort: Cohort,
+    categories: Categories,
+    rng: np.random.Generator,
+    *,
+    bilateral: bool = True,
+    brief: bool = False,
+    check: Callable[[], None] = lambda: None,
+) -> RoleModel:
+    """Regress each category's mean score on all clusters at once. `brief` samples less; `check` may raise to stop."""
+    members = [target for targets in categories for target in targets]
+    cohort = cohort.rows(np.flatnonzero(~np.isnan(cohort.y[:, members]).all(axis=1)))
+    terms = cohort.confound_terms()
+    z = adjusted_features(cohort)
+    forms = Forms.fit(z, cohort.columns, bilateral=bilateral)
+    weights = _category_weights(cohort, categories)
+    scores = category_scores(cohort, weights)
+    draws = sample(
+        forms,
+        forms(z, terms),
+        scores,
+        freedom=max(len(z) - int(np.linalg.matrix_rank(with_intercept(terms))), 1),
+        design_effect=design_effect(scores, cohort.groups),
+        chains=1 if brief else _CHAINS,
+        sweeps=_BRIEF_SWEEPS if brief else _SWEEPS,
+        rng=rng,
+        check=check,
+    )
+    return RoleModel(forms, weights, draws)

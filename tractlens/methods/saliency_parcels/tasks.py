@@ -1,0 +1,43 @@
+"""Which targets, and whose saliency, a parcellation uses."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tractlens.learning.evidence import LEVEL
+from tractlens.methods.saliency_parcels.outcome import Task
+
+USEFUL = {"r": 0.1, "auc": 0.556}  # the paper's rule, and the AUC of an effect of that size
+
+
+def _predicted(task: Task) -> bool:
+    """The paper's rule: the mean over folds, less their standard deviation, exceeds a small effect."""
+    return task.mean - task.sd > USEFUL[task.metric]
+
+
+def keep_predicted(tasks: Sequence[Task], *, keep_all: bool) -> list[Task]:
+    """One model's tasks, kept if they pass the paper's rule or beat chance. A small cohort's folds differ so much that
+    the rule alone would drop real findings."""
+    return [replace(task, kept=keep_all or _predicted(task) or task.p_holm <= LEVEL) for task in tasks]
+
+
+def best_model(tasks_of: Mapping[str, Sequence[Task]], *, keep_all: bool) -> tuple[str, list[Task]]:
+    """As the paper: drop a task only if no model predicts it, then take the model that does best on the rest.
+
+    The winner's p-values are multiplied by the number of models, for it was chosen by the same predictions.
+    """
+    kept = [keep_all or any(map(_predicted, same)) for same in zip(*tasks_of.values(), strict=True)]
+
+    def performance(model: str) -> float:
+        # 2 AUC − 1 is a rank correlation, and so can be averaged with r.
+        scores = np.array([task.mean if task.metric == "r" else 2 * task.mean - 1 for task in tasks_of[model]])
+        return float(np.nan_to_num(scores[kept] if any(kept) else scores).mean())
+
+    model = max(tasks_of, key=performance)
+    return model, [
+        replace(task, kept=keep, p_holm=float(np.minimum(task.p_holm * len(tasks_of), 1)))
+        for task, keep in zip(tasks_of[model], kept, strict=True)
+    ]
