@@ -85,8 +85,13 @@ class Train(LongJob, ReadsStudy):
         metavar="K",
         advanced=True,
     )
-    repeats: int = option(
-        "Times that cross-validation is repeated with new folds.", 1, minimum=1, maximum=100, metavar="R", advanced=True
+    repeats: int | None = option(
+        "Times that cross-validation is repeated with new folds. Default: up to 10 for a cohort of under 500.",
+        None,
+        minimum=1,
+        maximum=100,
+        metavar="R",
+        advanced=True,
     )
     epochs: int | None = option(
         "Most epochs for a network, in place of the preset's.", None, minimum=1, metavar="N", advanced=True
@@ -100,7 +105,8 @@ class Train(LongJob, ReadsStudy):
         advanced=True,
     )
     permutations: int | None = option(
-        "Refits on shuffled scores for the p-values of ridge and auto. Default: as many as are quick.",
+        "Test ridge and auto against chance by up to this many refits on shuffled scores, which is slow. Default: a "
+        "test that needs none.",
         None,
         minimum=0,
         maximum=100_000,
@@ -157,6 +163,11 @@ class Predict(ReadsTables):
     )
     model: tuple[str, ...] = option(
         "Models to apply. Default: all that were trained.", (), label="Models", metavar="M", advanced=True
+    )
+    add_confounds: bool = option(
+        "Add what the confounds predict to what the brain does. Without it, predictions leave the confounds out.",
+        False,
+        label="Add the confounds' part",
     )
     missing: tuple[str, ...] = missing_option()
 

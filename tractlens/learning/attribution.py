@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tractlens.learning.blend import Blend
 from tractlens.learning.model import Predictor
 
 _NODES = 16
@@ -16,7 +17,12 @@ def integrated_gradients(
     predictor: Predictor, z: np.ndarray, targets: list[int], nodes: int = _NODES
 ) -> Iterator[np.ndarray]:
     """For each target, (n, p) shares of the difference between a subject's output and the average subject's
-    (Sundararajan et al. 2017), by Gauss-Legendre quadrature along the straight path."""
+    (Sundararajan et al. 2017), by Gauss-Legendre quadrature along the straight path.
+
+    A forest has no gradients, so a blend gives the shares that its trees' paths show.
+    """
+    if isinstance(predictor, Blend):
+        return (predictor.contributions(z, target).astype(np.float32) for target in targets)
     total = np.zeros((len(targets), *z.shape), np.float32)
     for node, weight in zip(*np.polynomial.legendre.leggauss(nodes), strict=True):
         for place, gradient in enumerate(predictor.gradients(z * np.float32((node + 1) / 2), targets)):
@@ -33,5 +39,5 @@ def haufe_patterns(predictor: Predictor, z: np.ndarray, targets: list[int]) -> n
 
 
 def contributions(predictor: Predictor, z: np.ndarray, target: int) -> np.ndarray:
-    """(n, p) each feature's part in each subject's output for one target. It is exact for a linear model."""
+    """(n, p) each feature's part in each subject's output for one target. It is exact for ridge and auto."""
     return next(integrated_gradients(predictor, z, [target], nodes=_NODES_FOR_SUMS))

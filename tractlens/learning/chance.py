@@ -15,15 +15,17 @@ from scipy import stats
 from scipy.optimize import brentq
 
 from tractlens.core.cohort import Cohort
-from tractlens.learning.fitting import Plan, columns_for, standardised
+from tractlens.learning.blend import Learners
+from tractlens.learning.fitting import Plan, adjusted, columns_for, standardised
 from tractlens.learning.scaling import residuals, with_intercept
-from tractlens.learning.stack import Stack, Views, predictor
 
-_BATCH, _ENOUGH = 33, 10
+_BATCH = 330  # shuffles that ridge is refitted on together
+_BATCH_OF_FORESTS = 11
+_ENOUGH = 10
 
 
 def conclusive(cohort: Cohort) -> float:
-    """A bound below this needs no permutations. Their p-values carry it as the price of that first look."""
+    """A first p-value below this needs no permutations. Their p-values carry it as the price of that first look."""
     return 0.005 / len(cohort.targets)
 
 
@@ -82,6 +84,15 @@ def shuffled(groups: np.ndarray, folds: np.ndarray, rng: np.random.Generator) ->
     return permutation
 
 
+def _refitted(cohort: Cohort, plan: Plan, held: np.ndarray, y: np.ndarray, seed: int) -> np.ndarray:
+    """(held, B) predictions from the other subjects, for each column of (n, B) scores."""
+    adjustment, training = adjusted(cohort.rows(np.flatnonzero(~held)))
+    scaler, z = standardised(training, plan)
+    learners = Learners(training, z, np.arange(len(z)), seed, auto=plan.model == "auto")
+    test = scaler(*adjustment(cohort.x[held], cohort.design[held]))
+    return np.column_stack([term.output(test) for term, _ in learners.fit(y[~held])])
+
+
 def permutation_p(
     whole: Cohort,
     plan: Plan,
@@ -93,32 +104,35 @@ def permutation_p(
 ) -> tuple[float, int]:
     """p from refitting `ridge` or `auto`, with all its inner choices, on shuffled scores; and the refits made.
 
-    With confounds, the scores' residuals are shuffled (Freedman and Lane). It stops once ten shuffles have done as
-    well as the real scores (Besag and Clifford).
+    folds: (repeats, n), or (n,) for one repeat. With confounds, the scores' residuals are shuffled (Freedman and Lane).
+    It stops once ten shuffles have done as well as the real scores (Besag and Clifford).
     """
     known = np.flatnonzero(~np.isnan(whole.y[:, target]))
-    cohort, folds = whole.narrowed(columns_for(whole, plan.measure)).rows(known), folds[known]
-    y, fits = cohort.y[:, target], []
-    for fold in np.unique(folds):
-        train, test = cohort.rows(np.flatnonzero(folds != fold)), cohort.rows(np.flatnonzero(folds == fold))
-        scaler, z = standardised(train, plan)
-        views = Views(z, cohort.columns, train.design, train.groups, blend=plan.model == "auto")
-        fits.append((folds == fold, test, scaler(test.x, test.design), Stack(views, np.arange(len(z)), rng)))
+    cohort = whole.narrowed(columns_for(whole, plan.measure)).rows(known)
+    folds = np.atleast_2d(folds)[:, known]
+    held_out = [fold_of == fold for fold_of in folds for fold in np.unique(fold_of)]
+    seed = int(rng.integers(2**31))
+    terms = cohort.confound_terms()
 
     def statistic(columns: np.ndarray) -> np.ndarray:
         total = np.zeros(columns.shape[1])
-        for held, test, z, stack in fits:
+        for held in held_out:
             check()
-            terms = [own for own, _ in stack.fit(columns[~held], not cohort.binary[target])]
-            total += fold_z(columns[held], predictor(stack.views, terms).outputs(z), test.groups, test.design)
+            predicted = _refitted(cohort, plan, held, columns, seed)
+            total += fold_z(columns[held], predicted, cohort.groups[held], terms[held])
         return total
 
-    real, rest, done, reached = statistic(y[:, None])[0], residuals(y, cohort.design), 0, 0
-    batch = _BATCH if plan.model == "auto" else 10 * _BATCH
+    y = cohort.y[:, target]
+    rest = residuals(y, terms)
+    real = statistic(y[:, None])[0]
+    done = 0
+    reached = 0
     while done < most:
-        columns = [y - rest + rest[shuffled(cohort.groups, folds, rng)] for _ in range(min(batch, most - done))]
+        count = min(_BATCH_OF_FORESTS if plan.model == "auto" else _BATCH, most - done)
+        columns = [y - rest + rest[shuffled(cohort.groups, folds[0], rng)] for _ in range(count)]
         for value in statistic(np.column_stack(columns)):
-            done, reached = done + 1, reached + int(value >= real - 1e-9)
+            done += 1
+            reached += int(value >= real - 1e-9)
             if reached == _ENOUGH:
                 return min(1.0, reached / done + conclusive(whole)), done
     return min(1.0, (reached + 1) / (done + 1) + conclusive(whole)), done

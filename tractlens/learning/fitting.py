@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tractlens.core.cohort import Cohort
+from tractlens.core.cohort import Cohort, fit_curves
 from tractlens.core.names import measure_of
 from tractlens.jobs.errors import InputError, TractLensError
+from tractlens.learning.adjustment import Adjustment
+from tractlens.learning.blend import fit_blend
 from tractlens.learning.model import Model
 from tractlens.learning.papers import is_shape
 from tractlens.learning.recipes import CLOSED_FORM, RECIPES, TOKEN_MODELS, Recipe
 from tractlens.learning.scaling import Scaler, residuals
 from tractlens.learning.search import Settings, best_settings, for_target, of_target, searchable, with_settings
 from tractlens.learning.splits import assign_folds
-from tractlens.learning.stack import Views, fit_stack
 
 if TYPE_CHECKING:
     from tractlens.learning.networks import NetworkPredictor
@@ -88,10 +89,15 @@ class _TargetMonitor(Monitor):
         return self._monitor.remembered((self.target, *key), compute)
 
 
+def adjusted(training: Cohort) -> tuple[Adjustment, Cohort]:
+    adjustment = Adjustment.fit(training)
+    return adjustment, adjustment.applied_to(training)
+
+
 def standardised(cohort: Cohort, plan: Plan) -> tuple[Scaler, np.ndarray]:
     published = plan.preset == "paper" and plan.model not in CLOSED_FORM
     scaler = Scaler.fit(cohort.x, cohort.design, math.inf if published else _LIMIT)
-    if not scaler.gain.any():
+    if not scaler.gain.any() and plan.model != "confounds":  # a site's only subject may be among those held out
         raise InputError(
             "--features",
             f"no feature{f' of {plan.measure}' if plan.measure else ''} varies among the training subjects of a fold",
@@ -121,15 +127,14 @@ def _streams(cohort: Cohort, usable: np.ndarray, plan: Plan) -> list[list[list[i
 def _fit(whole: Cohort, plan: Plan, seed: int, monitor: Monitor, final: bool) -> tuple[Model, float]:
     """The model, and the error by which it may be compared with its own kind on these subjects."""
     columns = columns_for(whole, plan.measure, plan.helper)
-    cohort = whole.narrowed(columns)
+    adjustment, cohort = adjusted(whole.narrowed(columns))
     scaler, z = standardised(cohort, plan)
     if plan.model in CLOSED_FORM:
-        views = Views(z, cohort.columns, cohort.design, cohort.groups, blend=plan.model == "auto")
-        stack, error = fit_stack(views, cohort.y, cohort.binary, seed)
-        return Model(columns, scaler, stack, cohort.binary, stack.about), error
+        blend, error = fit_blend(cohort, z, seed, auto=plan.model == "auto")
+        return Model(columns, scaler, blend, cohort.binary, {}, adjustment), error
 
     network, chosen, loss = _fit_network(cohort, z, scaler.gain > 0, plan, seed, monitor, final)
-    return Model(columns, scaler, network, cohort.binary, chosen), loss
+    return Model(columns, scaler, network, cohort.binary, chosen, adjustment), loss
 
 
 def _fit_network(
@@ -225,7 +230,7 @@ def _fit_each_target(whole: Cohort, plan: Plan, seed: int, monitor: Monitor) -> 
         plans.append(_completed(_one_target(whole, index), replace(plan, settings=settings), seed, in_turn))
 
     columns = columns_for(whole, *(measure for own in plans for measure in (own.measure, own.helper)))
-    cohort = whole.narrowed(columns)
+    adjustment, cohort = adjusted(whole.narrowed(columns))
     scaler, z = standardised(cohort, plan)
     networks = []
     chosen: dict[str, Any] = {}
@@ -234,7 +239,7 @@ def _fit_each_target(whole: Cohort, plan: Plan, seed: int, monitor: Monitor) -> 
         network, choices, _ = _fit_network(_one_target(cohort, index), z, scaler.gain > 0, own, seed, in_turn, True)
         networks.append(network)
         chosen |= for_target(choices, target.name)
-    return Model(columns, scaler, side_by_side(networks), cohort.binary, chosen)
+    return Model(columns, scaler, side_by_side(networks), cohort.binary, chosen, adjustment)
 
 
 def fit_model(training: Cohort, plan: Plan, seed: int, monitor: Monitor | None = None) -> Model:
@@ -244,3 +249,12 @@ def fit_model(training: Cohort, plan: Plan, seed: int, monitor: Monitor | None =
     if plan.settings and len(training.targets) == 1:
         plan = replace(plan, settings=of_target(plan.settings, training.targets[0].name))
     return _fit(training, _completed(training, plan, seed, monitor), seed, monitor, True)[0]
+
+
+def fit_confounds(training: Cohort, seed: int) -> Model:
+    """Ridge regression on the confounds' curves alone. It predicts from the features of `Cohort.confounds_alone`."""
+    curves = fit_curves(training.confounds, training.design)
+    terms = curves(training.design).astype(np.float32)
+    named = [("confounds", str(term)) for term in range(terms.shape[1])]
+    model = fit_model(replace(training.confounds_alone(), x=terms, columns=named), Plan("confounds"), seed)
+    return replace(model, columns=np.arange(training.design.shape[1]), feature_curves=curves)

@@ -7,7 +7,13 @@ import math
 import numpy as np
 from scipy import stats
 
-_RANGES = {"r": (-1.0, 1.0), "r2": (-math.inf, 1.0), "mae": (0.0, math.inf)}
+_RANGES = {
+    "r": (-1.0, 1.0),
+    "r2": (-math.inf, 1.0),
+    "mae": (0.0, math.inf),
+    "r_gain": (-2.0, 2.0),
+    "auc_gain": (-1.0, 1.0),
+}
 
 
 def _mean(values: np.ndarray) -> float:

@@ -9,6 +9,9 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.special import expit
 
+from tractlens.core.curves import Curves
+from tractlens.learning.adjustment import Adjustment
+from tractlens.learning.blend import Blend
 from tractlens.learning.scaling import Scaler
 from tractlens.learning.stack import StackPredictor
 
@@ -26,16 +29,22 @@ class Predictor(Protocol):
 
 @dataclass(frozen=True)
 class Model:
-    """columns: which of the cohort's columns it reads. chosen: what was selected inside its training subjects."""
+    """columns: which of the cohort's columns it reads. chosen: what was selected inside its training subjects.
+
+    feature_curves: of the model whose features are the confounds.
+    """
 
     columns: np.ndarray
     scaler: Scaler
     predictor: Predictor
     binary: np.ndarray
     chosen: dict[str, Any]
+    adjustment: Adjustment = Adjustment()
+    feature_curves: Curves = Curves([])
 
     def standardise(self, x: np.ndarray, design: np.ndarray) -> np.ndarray:
-        return self.scaler(x if len(self.columns) == x.shape[1] else x[:, self.columns], design)
+        own = x if len(self.columns) == x.shape[1] else x[:, self.columns]
+        return self.scaler(*self.adjustment(self.feature_curves(own), design))
 
     def predict(self, x: np.ndarray, design: np.ndarray) -> np.ndarray:
         """(n, T) scores, or probabilities of the positive class, from all the cohort's columns."""
@@ -43,22 +52,32 @@ class Model:
         return np.where(self.binary, expit(outputs), outputs)
 
     def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        about, arrays = self.predictor.state()
+        predictor, arrays = self.predictor.state()
+        adjustment, harmonization = self.adjustment.state()
         scaler = {f"scaler.{field.name}": getattr(self.scaler, field.name) for field in fields(Scaler)}
-        return {"predictor": about, "chosen": self.chosen}, {
-            **arrays,
-            **scaler,
-            "columns": self.columns,
-            "binary": self.binary,
+        about = {
+            "predictor": predictor,
+            "chosen": self.chosen,
+            "adjustment": adjustment,
+            "feature_knots": self.feature_curves.knots,
         }
+        return about, {**arrays, **scaler, **harmonization, "columns": self.columns, "binary": self.binary}
 
     @classmethod
     def from_state(cls, about: dict[str, Any], arrays: dict[str, np.ndarray]) -> Model:
+        """A model of format 1 has neither an adjustment nor curves."""
         scaler = Scaler(**{field.name: arrays.pop(f"scaler.{field.name}") for field in fields(Scaler)})
-        columns, binary = arrays.pop("columns"), arrays.pop("binary")
-        predictor: Predictor = StackPredictor(arrays)
-        if about["predictor"]["kind"] == "network":
-            from tractlens.learning.networks import NetworkPredictor
+        adjustment = Adjustment.from_state(about["adjustment"], arrays) if "adjustment" in about else Adjustment()
+        columns = arrays.pop("columns")
+        binary = arrays.pop("binary")
+        predictor = _predictor(about["predictor"], arrays)
+        curves = Curves(about.get("feature_knots", []))
+        return cls(columns, scaler, predictor, binary, about["chosen"], adjustment, curves)
 
-            predictor = NetworkPredictor.from_state(about["predictor"], arrays)
-        return cls(columns, scaler, predictor, binary, about["chosen"])
+
+def _predictor(about: dict[str, Any], arrays: dict[str, np.ndarray]) -> Predictor:
+    if about["kind"] == "network":
+        from tractlens.learning.networks import NetworkPredictor
+
+        return NetworkPredictor.from_state(about, arrays)
+    return StackPredictor(arrays) if about["kind"] == "stack" else Blend.from_state(arrays)

@@ -49,7 +49,7 @@ class Scaler:
             mean[part] = np.where(seen, block, 0).sum(axis=0) / count
             block = np.where(seen, block - mean[part], 0)
             if design.shape[1]:
-                fit = _fit_seen(np.column_stack([np.ones(len(x)), centred / spread]), block, seen)
+                fit = fit_seen(np.column_stack([np.ones(len(x)), centred / spread]), block, seen)
                 mean[part] += fit[0]
                 slopes[:, part] = fit[1:] / spread[:, None]
                 block = np.where(seen, block - fit[0] - centred @ slopes[:, part], 0)
@@ -70,7 +70,7 @@ class Scaler:
         return z
 
 
-def _fit_seen(basis: np.ndarray, values: np.ndarray, seen: np.ndarray) -> np.ndarray:
+def fit_seen(basis: np.ndarray, values: np.ndarray, seen: np.ndarray) -> np.ndarray:
     """Least squares for each column over the rows where it was seen; `values` are 0 elsewhere."""
     fit = np.linalg.pinv(basis, 1e-8) @ values
     gaps = np.flatnonzero(~seen.all(axis=0))

@@ -1,4 +1,4 @@
-"""`ridge` and `auto`: closed-form learners, tuned and blended by cross-validation inside the training subjects."""
+"""`ridge` and `auto` as format 1 has them. No job fits these: they stay for stored models, and for their callers."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from tractlens.core.names import bilateral_name
 from tractlens.learning.components import Components
 from tractlens.learning.kernels import PENALTIES, FeatureRidge, KernelRidge, Split, by_feature, by_group
 from tractlens.learning.links import calibrate, log_link
+from tractlens.learning.ridge import gram
 from tractlens.learning.scaling import with_intercept
 from tractlens.learning.splits import assign_folds
 
@@ -85,7 +86,7 @@ class Views:
         self, z: np.ndarray, columns: list[Column], design: np.ndarray, groups: np.ndarray, blend: bool
     ) -> None:
         self.z, self.design, self.groups, self.blend = z, design, groups, blend
-        self.kernel = _gram(z) if z.shape[1] > len(z) else None
+        self.kernel = gram(z) if z.shape[1] > len(z) else None
         if blend:
             self.sided, self.paired = (Components.fit(z, columns, unit_of) for unit_of in (str, bilateral_name))
             self.scores, self.paired_scores = z @ self.sided.loadings, z @ self.paired.loadings
@@ -120,14 +121,6 @@ class Views:
             return self.paired.loadings @ coefficients, 0.0
         count = self.scores.shape[1]
         return self.sided.loadings @ coefficients[:count], coefficients[count:] if name == "bent clusters" else 0.0
-
-
-def _gram(z: np.ndarray) -> np.ndarray:
-    kernel = np.zeros((len(z), len(z)))
-    for start in range(0, z.shape[1], 4096):
-        block = z[:, start : start + 4096].astype(np.float64)
-        kernel += block @ block.T
-    return kernel
 
 
 class Stack:

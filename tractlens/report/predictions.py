@@ -8,6 +8,8 @@ import numpy as np
 from sklearn.metrics import roc_curve
 
 from tractlens.core.cohort import Cohort, Target
+from tractlens.learning.assessment import Predictions, called_classes, called_positive
+from tractlens.learning.combining import class_sets
 from tractlens.report.figures import BLUE, GREY, ORANGE, panels, short
 from tractlens.report.page import Page
 from tractlens.report.wording import class_name
@@ -20,6 +22,8 @@ def _plot_scores(page: Page, cohort: Cohort, model: str, predicted: np.ndarray) 
     if not len(shown):
         return
     caption = f"Out-of-fold predictions of {model}, averaged over repeats."
+    if cohort.confounds:
+        caption += " They leave the confounds' part out, and the observed scores hold it."
     with panels(page, caption, len(shown), width=min(10, 3.8 * len(shown))) as axes:
         for ax, index in zip(axes, shown, strict=True):
             y = cohort.y[:, index]
@@ -62,7 +66,7 @@ def _plot_diagnosis(
     caption = (
         f"{target.name}, out of fold, by {model}. Class counts: {counts[1]:,} {names[1]} and {counts[0]:,} {names[0]}. "
         "The ROC curve is that of the mean probability, with each repeat in grey. The confusion matrix is a mean over "
-        "repeats."
+        "repeats, at the threshold of each fold."
     )
     with panels(page, caption, 3, height=3.1) as (histogram, roc, confusion):
         mean = probability.mean(axis=0)
@@ -75,11 +79,29 @@ def _plot_diagnosis(
         plot_confusion(confusion, names, y, called)
 
 
-def predictions_section(page: Page, cohort: Cohort, model: str, predicted: np.ndarray) -> None:
-    """predicted: (repeats, subjects, targets)."""
+def _plot_classes(page: Page, own: Predictions, column: str, members: list[int]) -> None:
+    y = own.cohort.y[:, members]
+    known = ~np.isnan(y[:, 0])
+    names = [class_name(own.cohort.targets[index], 1) for index in members]
+    counts = ", ".join(f"{count:,.0f} {name}" for name, count in zip(names, y[known].sum(axis=0), strict=True))
+    caption = (
+        f"{column}, out of fold, by {own.model}, as a mean over repeats. Class counts: {counts}. A subject is put into "
+        "the class whose probability most exceeds its share of the training subjects."
+    )
+    side = 2.5 + 0.35 * len(members)
+    with panels(page, caption, height=side, width=side + 1) as (ax,):
+        plot_confusion(ax, names, y[known].argmax(axis=1), called_classes(own, members)[:, known])
+        ax.tick_params(axis="x", labelrotation=45)
+
+
+def predictions_section(page: Page, own: Predictions) -> None:
+    cohort = own.cohort
     page.section("Predictions")
-    _plot_scores(page, cohort, model, predicted)
+    _plot_scores(page, cohort, own.model, own.values)
+    for column, members in class_sets(cohort.targets).items():
+        _plot_classes(page, own, column, members)
     for index in np.flatnonzero(cohort.binary)[:_MOST_TARGETS]:
         known = ~np.isnan(cohort.y[:, index])
-        probability = predicted[:, known, index]
-        _plot_diagnosis(page, cohort.targets[index], model, cohort.y[known, index], probability, probability >= 0.5)
+        probability = own.values[:, known, index]
+        called = called_positive(own, index)[:, known]
+        _plot_diagnosis(page, cohort.targets[index], own.model, cohort.y[known, index], probability, called)

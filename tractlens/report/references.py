@@ -39,6 +39,15 @@ REFERENCES = {
     "general linear model. NeuroImage 92:381–397.",
     "yates": "Yates F (1940). The recovery of inter-block information in balanced incomplete block designs. Annals "
     "of Eugenics 10:317–325.",
+    "combat": "Johnson WE, Li C, Rabinovic A (2007). Adjusting batch effects in microarray expression data using "
+    "empirical Bayes methods. Biostatistics 8:118–127.",
+    "fortin": "Fortin JP, Parker D, Tunç B, et al. (2017). Harmonization of multi-site diffusion tensor imaging data. "
+    "NeuroImage 161:149–170.",
+    "bair": "Bair E, Hastie T, Paul D, Tibshirani R (2006). Prediction by supervised principal components. Journal of "
+    "the American Statistical Association 101:119–137.",
+    "geurts": "Geurts P, Ernst D, Wehenkel L (2006). Extremely randomized trees. Machine Learning 63:3–42.",
+    "platt": "Platt JC (1999). Probabilistic outputs for support vector machines and comparisons to regularized "
+    "likelihood methods. Advances in Large Margin Classifiers, 61–74.",
     "haufe": "Haufe S, Meinecke F, Görgen K, et al. (2014). On the interpretation of weight vectors of linear "
     "models in multivariate neuroimaging. NeuroImage 87:96–110.",
 }

@@ -15,17 +15,42 @@ _NAMED = 3
 _STABLE = 0.8  # share of resamples from which a cluster is named as a source
 
 
+def _estimate(entry: Evidence, metric: str) -> str:
+    mean, _, low, high = entry.summary(metric)
+    return f"{mean:.2f}" if np.isnan(low) else f"{mean:.2f} (95% interval {low:.2f} to {high:.2f})"
+
+
 def _how_well(entry: Evidence, baseline: Evidence | None, target: Target, y: np.ndarray) -> str:
-    mean, _, low, high = entry.summary(entry.metric)
-    interval = f"{mean:.2f} (95% interval {low:.2f} to {high:.2f})"
+    estimate = _estimate(entry, entry.metric)
     if target.classes:
         groups = f"{class_name(target, 1)} ({(y == 1).sum():,}) from {class_name(target, 0)} ({(y == 0).sum():,})"
-        text = f"{entry.model} tells {groups} with an AUC of {interval}, where chance gives 0.5"
+        text = f"{entry.model} tells {groups} with an AUC of {estimate}, where chance gives 0.5"
     else:
-        text = f"{entry.model} predicts it in {entry.subjects:,} subjects with r = {interval}, where chance gives 0"
+        text = f"{entry.model} predicts it in {entry.subjects:,} subjects with r = {estimate}, where chance gives 0"
     if baseline:
         text += f" and ridge regression {baseline.summary(entry.metric)[0]:.2f}"
     return text + "."
+
+
+def _given_confounds(entry: Evidence, alone: Evidence, cohort: Cohort) -> str:
+    names = joined([confound.name for confound in cohort.confounds])
+    metric = "an AUC of" if entry.metric == "auc" else "r ="
+    together = entry.summary(f"{entry.metric}_with_confounds")[0]
+    return (
+        f"The confounds ({names}) alone give {metric} {alone.summary(entry.metric)[0]:.2f}, and with the brain "
+        f"{together:.2f}. Given the confounds, the partial r is {_estimate(entry, entry.decisive)}."
+    )
+
+
+def _not_shown(entry: Evidence, targets: int) -> str:
+    """Whether the study speaks against an effect, or was too small to speak."""
+    adjusted = f", adjusted for {targets} targets" if targets > 1 else ""
+    highest = entry.summary(entry.decisive)[3]
+    metric = {"auc": "an AUC", "r": "an r", "partial_r": "a partial r"}[entry.decisive]
+    text = f"That does not beat chance ({p_text(entry.p_holm)}{adjusted}), so the importances mean nothing."
+    if entry.rules_out_a_medium_effect:
+        return f"{text} There is no evidence of an effect: {metric} above {highest:.2f} is unlikely for this model."
+    return f"{text} There are too few subjects to tell: {metric} as high as {highest:.2f} remains possible."
 
 
 def _where(sources: Sources, target: Target) -> str:
@@ -48,10 +73,23 @@ def train_verdicts(cohort: Cohort, evidence: list[Evidence], found: list[Sources
     for target, y, sources in zip(cohort.targets, cohort.y.T, found, strict=True):
         entry, *others = (entry for entry in evidence if entry.target == target.name)
         baseline = next((other for other in others if other.model.startswith("ridge")), None)
+        alone = next((other for other in others if other.model == "confounds"), None)
         sentences = [f"{target.name}: {_how_well(entry, baseline, target, y)}"]
-        if entry.beats_chance:
+        if alone and entry.decisive != entry.metric:
+            sentences.append(_given_confounds(entry, alone, cohort))
+        if cohort.doubt:
+            sentences.append(f"The verdict is withheld, and the importances mean nothing. {cohort.doubt}")
+        elif entry.beats_chance:
             sentences += [f"That beats chance ({p_text(entry.p_holm)}).", _where(sources, target)]
         else:
-            sentences.append(f"That does not beat chance ({p_text(entry.p_holm)}), so the importances mean nothing.")
-        verdicts[target.name] = Verdict(entry.beats_chance, " ".join(sentences))
+            sentences.append(_not_shown(entry, len(cohort.targets)))
+        verdicts[target.name] = Verdict(entry.beats_chance, " ".join(sentences), withheld=bool(cohort.doubt))
     return verdicts
+
+
+def classes_sentence(entry: Evidence) -> str:
+    """For all the classes of one column together."""
+    return (
+        f"{entry.target}: {entry.model} names the class with a balanced accuracy of "
+        f"{_estimate(entry, 'balanced_accuracy')}. Each class is tested against the others."
+    )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from tractlens.core.cohort import Target
+from tractlens.core.cohort import Confound, Target
 from tractlens.core.tract_names import identify
 
 _NO_MEASURE = "value"  # the field of a column whose name has none
@@ -33,6 +33,17 @@ def relation(field: str, direction: float, target: Target) -> str:
 
 def class_name(target: Target, index: int) -> str:
     """The other class (0) or the positive one (1). A bare code, such as 1, gets its column's name."""
+    if target.among and index == 0:
+        return "the other classes"
     name = target.classes[index]
     is_code = name.lstrip("-").replace(".", "", 1).isdigit() or name.casefold() in ("yes", "no", "true", "false")
     return f"{target.column} = {name}" if is_code else name
+
+
+def limits_of_adjustment(confounds: Sequence[Confound]) -> str:
+    return (
+        f"The results allow for {joined([confound.name for confound in confounds])}, as they stand in the table. A "
+        "confound that is measured with noise, or only through a stand-in, is removed only in part. The remainder is "
+        "in both the features and the target, and a large cohort finds it significant. Confounds that were not named "
+        "are not removed, nor are interactions between those that were. A finding is an association, and not a cause."
+    )

@@ -15,7 +15,8 @@ from tractlens.jobs.files import atomic, key_of
 from tractlens.jobs.folder import Workspace
 from tractlens.jobs.losses import LossLog
 from tractlens.learning.chance import permutation_p
-from tractlens.learning.fitting import Monitor, fit_model
+from tractlens.learning.combining import summing_to_one
+from tractlens.learning.fitting import Monitor, fit_confounds, fit_model
 from tractlens.learning.splits import seeded
 from tractlens.workflows.train.trained import Variant, load_cohort
 
@@ -64,16 +65,19 @@ class _FoldMonitor(Monitor):
 
 def fit_fold(unit: FoldUnit) -> None:
     cohort, folds = load_cohort(unit.space.path)
-    cohort, test, monitor = unit.variant.seen(cohort), folds[unit.repeat] == unit.fold, _FoldMonitor(unit)
+    test = folds[unit.repeat] == unit.fold
+    training = cohort.rows(np.flatnonzero(~test))
+    monitor = _FoldMonitor(unit)
     seed = int(seeded(unit.seed, unit.repeat, unit.fold).integers(2**31))
-    model = fit_model(cohort.rows(np.flatnonzero(~test)), unit.variant.plan, seed, monitor)
+    if unit.variant.plan.model == "confounds":
+        model = fit_confounds(training, seed)
+    else:
+        model = fit_model(training, unit.variant.plan, seed, monitor)
     write_arrays(unit.space.path / unit.variant.file(unit.repeat, unit.fold), *model.state(), unit.space.scratch)
-    write_arrays(
-        unit.checkpoint,
-        {"chosen": model.chosen, "losses": monitor.log.rows},
-        {"predicted": model.predict(cohort.x[test], cohort.design[test])},
-        unit.space.scratch,
-    )
+    seen = unit.variant.seen(cohort)
+    predicted = summing_to_one(model.predict(seen.x[test], seen.design[test]), cohort.targets)
+    about = {"chosen": model.chosen, "losses": monitor.log.rows}
+    write_arrays(unit.checkpoint, about, {"predicted": predicted}, unit.space.scratch)
 
 
 @dataclass(frozen=True)
@@ -86,7 +90,7 @@ class ChanceUnit:
 
 
 def refit_on_shuffles(unit: ChanceUnit) -> tuple[tuple[str, int], list[float]]:
-    """(variant, target), and [p, refits], on the folds of the first repeat."""
+    """(variant, target), and [p, refits]."""
     cohort, folds = load_cohort(unit.space.path)
     key = unit.variant.name, unit.target
     return key, remembered(
@@ -96,7 +100,7 @@ def refit_on_shuffles(unit: ChanceUnit) -> tuple[tuple[str, int], list[float]]:
             unit.variant.seen(cohort),
             unit.variant.plan,
             unit.target,
-            folds[0],
+            folds,
             unit.most,
             seeded(unit.seed, 0, 0, unit.target),
             unit.space.stop.check,

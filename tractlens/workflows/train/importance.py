@@ -55,7 +55,7 @@ def compute_importance(unit: ImportanceUnit) -> None:
     cohort, folds = load_cohort(unit.space.path)
     known = ~np.isnan(cohort.y[:, unit.target])
     observed = np.zeros(len(known))
-    observed[known] = residuals(cohort.y[known, unit.target], cohort.design[known])
+    observed[known] = residuals(cohort.y[known, unit.target], cohort.confound_terms()[known])
     weights = resample_weights(cohort.groups, seeded(unit.seed))
 
     shares = np.zeros((len(weights), len(cohort.columns)), np.float32)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,9 @@ from tractlens.learning.splits import assign_folds, seeded
 from tractlens.workflows.train.trained import Variant
 
 _FOLDS = 5
+_PREDICTIONS = 500  # a smaller cohort is repeated until it has given about this many, which costs about the same
+_MOST_REPEATS = 10
+_MOST_REPEATS_OF_NETWORKS = 3
 
 
 def with_models(job: Train, cohort: Cohort) -> Train:
@@ -28,6 +32,16 @@ def fold_count(job: Train, cohort: Cohort) -> int:
     if job.folds or job.preset != "paper":
         return job.folds or _FOLDS
     return paper_of_models(with_models(job, cohort).model, cohort.measures).folds
+
+
+def repeat_count(job: Train, cohort: Cohort) -> int:
+    """The papers do not repeat, and a permutation test of auto would grow every forest again for each repeat."""
+    if job.repeats:
+        return job.repeats
+    if job.preset == "paper" or (job.permutations and "auto" in job.model):
+        return 1
+    most = _MOST_REPEATS_OF_NETWORKS if job.needs_torch else _MOST_REPEATS
+    return min(math.ceil(_PREDICTIONS / len(cohort.subjects)), most)
 
 
 def preset_remarks(job: Train, cohort: Cohort) -> list[str]:
@@ -71,7 +85,7 @@ def make_folds(job: Train, cohort: Cohort) -> np.ndarray:
     folds = np.array(
         [
             assign_folds(cohort.groups, cohort.y, cohort.binary, count, seeded(job.seed, repeat))
-            for repeat in range(job.repeats)
+            for repeat in range(repeat_count(job, cohort))
         ]
     )
     for target, y in zip(cohort.targets, cohort.y.T, strict=True):

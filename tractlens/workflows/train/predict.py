@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from tractlens.core.cohort import Cohort
+from tractlens.core.cohort import Cohort, Target
 from tractlens.io.features import FeatureTable, column_key
 from tractlens.io.missing_codes import MissingCodes
 from tractlens.io.scores import Scores
@@ -18,11 +19,10 @@ from tractlens.jobs.events import Note
 from tractlens.jobs.files import fingerprint
 from tractlens.jobs.folder import RunFolder
 from tractlens.jobs.train import Predict
-from tractlens.report.predict import predict_page
+from tractlens.learning.combining import class_sets, likeliest_class, summing_to_one, training_means, with_confounds
+from tractlens.report.predict import BRAIN, CONFOUNDS_ALONE, WITH_CONFOUNDS, WITHOUT_CONFOUNDS, Prediction, predict_page
 from tractlens.workflows.common.executor import with_threads
-from tractlens.workflows.train.trained import COHORT, Trained, load_model
-
-_COLUMNS = ("subject", "target", "model", "predicted", "sd", "in_training")
+from tractlens.workflows.train.trained import COHORT, Trained, Variant, load_model
 
 
 def _new_cohort(job: Predict, old: Cohort, note: Note) -> Cohort:
@@ -81,8 +81,38 @@ def _check_scale(job: Predict, new: Cohort, old: Cohort, note: Note) -> None:
         note(f"{listing(sparse)} lack over a fifth of the features, which take the training mean.")
 
 
+def _from_each_fold(variant: Variant, files: list[Path], new: Cohort) -> np.ndarray:
+    """(fold models, n, T)."""
+    seen = variant.seen(new)
+    each = np.array([with_threads(1, load_model(path).predict, seen.x, seen.design) for path in files])
+    return summing_to_one(each, new.targets)
+
+
+def _includes(variant: Variant, new: Cohort, *, added: bool) -> str:
+    if variant.plan.model == "confounds":
+        return CONFOUNDS_ALONE
+    if not new.confounds:
+        return BRAIN
+    return WITH_CONFOUNDS if added else WITHOUT_CONFOUNDS
+
+
+def _called(targets: list[Target], index: int, predicted: np.ndarray, prevalence: np.ndarray) -> list[str]:
+    """Each subject's class in the column of one target, or "" for a score. predicted: (n, T). prevalence: (T,)."""
+    target = targets[index]
+    if target.among:
+        members = class_sets(targets)[target.among]
+        return [targets[members[own]].classes[1] for own in likeliest_class(predicted[:, members], prevalence[members])]
+    if target.classes:
+        return [target.classes[int(positive)] for positive in predicted[:, index] >= prevalence[index]]
+    return [""] * len(predicted)
+
+
 def run(job: Predict, folder: RunFolder) -> None:
     trained = Trained(job.run)
+    if job.add_confounds and "confounds" not in trained.variants:
+        raise InputError(
+            job.run, "its models removed no confounds, so there is none to add", "Leave --add-confounds out."
+        )
     variants = [trained.variant(name) for name in job.model or trained.variants]
     new = _new_cohort(job, trained.cohort, folder.warn)
     _check_scale(job, new, trained.cohort, folder.warn)
@@ -97,23 +127,46 @@ def run(job: Predict, folder: RunFolder) -> None:
             f"{len(known)} subject(s) have the ID of a training subject. If they are the same people, these "
             "predictions are too good; use the train run's out-of-fold predictions.csv."
         )
-    files = {variant.name: [trained.run.file(variant.file(*place)) for place in trained.places] for variant in variants}
+    needed = [*variants, trained.variant("confounds")] if job.add_confounds else variants
+    files = {variant.name: [trained.run.file(variant.file(*place)) for place in trained.places] for variant in needed}
     folder.begin({str(path): fingerprint(path) for path in (job.features, *job.scores, trained.run / COHORT)})
+    means = training_means(trained.cohort.y, trained.folds).reshape(len(trained.places), -1)
+    from_confounds = _from_each_fold(needed[-1], files["confounds"], new) if job.add_confounds else None
     rows = []
     for done, variant in enumerate(variants):
         folder.progress("Predicting", done, len(variants))
-        seen = variant.seen(new)
-        each = np.array(
-            [with_threads(1, load_model(path).predict, seen.x, seen.design) for path in files[variant.name]]
-        )
+        each = _from_each_fold(variant, files[variant.name], new)
+        includes = _includes(variant, new, added=from_confounds is not None)
+        if includes == WITH_CONFOUNDS and from_confounds is not None:
+            each = summing_to_one(with_confounds(each, from_confounds, means[:, None], new.binary), new.targets)
         each[:, blank] = np.nan
-        mean, spread = each.mean(axis=0), each.std(axis=0, ddof=1)
-        rows += [
-            (subject, target.name, variant.name, mean[row, index], spread[row, index], row in known)
-            for index, target in enumerate(new.targets)
-            for row, subject in enumerate(new.subjects)
-        ]
+        mean = each.mean(axis=0)
+        spread = each.std(axis=0, ddof=1)
+        for index, target in enumerate(new.targets):
+            called = _called(new.targets, index, mean, means.mean(axis=0))
+            rows += [
+                Prediction(
+                    subject=subject,
+                    target=target.name,
+                    model=variant.name,
+                    predicted=mean[row, index],
+                    sd=spread[row, index],
+                    in_training=row in known,
+                    includes=includes,
+                    positive=target.classes[1] if target.classes else "",
+                    predicted_class="" if blank[row] else called[row],
+                )
+                for row, subject in enumerate(new.subjects)
+            ]
     folder.progress("Predicting", len(variants), len(variants))
-    write_result(folder, "predictions.csv", _COLUMNS, rows)
-    folder.summary.update(subjects=len(new.subjects), models=list(files), positive=trained.run.summary["positive"])
-    predict_page(trained.run, rows).write(folder)
+    write_result(folder, "predictions.csv", Prediction._fields, rows)
+    page = predict_page(trained.run, rows, new.confounds)
+    folder.summary.update(
+        headline=page.lead,
+        subjects=len(new.subjects),
+        models=[variant.name for variant in variants],
+        positive=trained.run.summary["positive"],
+        confounds=[confound.name for confound in new.confounds],
+        confounds_added=job.add_confounds,
+    )
+    page.write(folder)

@@ -14,6 +14,7 @@ from tractlens.io.tables import write_result
 from tractlens.jobs.files import fingerprint
 from tractlens.jobs.folder import RunFolder
 from tractlens.jobs.train import Train
+from tractlens.learning.assessment import Predictions
 from tractlens.learning.comparisons import paper_tests
 from tractlens.learning.evidence import Evidence
 from tractlens.learning.recipes import CLOSED_FORM
@@ -22,10 +23,11 @@ from tractlens.report.train import train_page
 from tractlens.workflows.common.descriptions import write_descriptions
 from tractlens.workflows.common.executor import run_units
 from tractlens.workflows.common.study import read_cohort
-from tractlens.workflows.train.evidence import PREDICTION_COLUMNS, gather_evidence, write_evidence
+from tractlens.workflows.drawing.figure import add_brain_figure
+from tractlens.workflows.train.evidence import PREDICTION_COLUMNS, evidence_on_classes, gather_evidence, write_evidence
 from tractlens.workflows.train.fold import FoldUnit, fit_fold
 from tractlens.workflows.train.importance import find_importance, write_importance
-from tractlens.workflows.train.inputs import make_folds, make_variants
+from tractlens.workflows.train.inputs import make_folds, make_variants, with_models
 from tractlens.workflows.train.trained import COHORT, Variant
 
 
@@ -91,7 +93,7 @@ def run(job: Train, folder: RunFolder) -> None:
     units = [
         FoldUnit(folder.space, variant, repeat, fold, job.seed)
         for variant in variants
-        for repeat, fold in np.ndindex(job.repeats, folds.max() + 1)
+        for repeat, fold in np.ndindex(len(folds), folds.max() + 1)
     ]
     folder.claim(COHORT, *(unit.variant.file(unit.repeat, unit.fold) for unit in units))
     about, arrays = cohort.state()
@@ -99,7 +101,7 @@ def run(job: Train, folder: RunFolder) -> None:
     networks = [variant.plan for variant in variants if variant.plan.model not in CLOSED_FORM]
     if trials := sum(plan.recipe().trials for plan in networks):
         folder.info(
-            f"The search trains {trials * job.repeats * (folds.max() + 1):,} networks, which can take days "
+            f"The search trains {trials * len(folds) * (folds.max() + 1):,} networks, which can take days "
             "without a GPU. --trials and --epochs shorten it."
         )
     heavy = (bool(networks) or cohort.x.size * len(units) > 3e7) and all(plan.device == "cpu" for plan in networks)
@@ -134,7 +136,8 @@ def run(job: Train, folder: RunFolder) -> None:
         PREDICTION_COLUMNS,
         _prediction_rows(cohort, folds, predicted),
     )
-    write_evidence(folder, evidence)
+    on_classes = evidence_on_classes(cohort, folds, predicted)
+    write_evidence(folder, evidence + on_classes)
     sources = find_importance(job, folder, cohort, variants, heavy=heavy)
     write_importance(folder, sources)
     verdicts = train_verdicts(cohort, evidence, sources)
@@ -156,9 +159,21 @@ def run(job: Train, folder: RunFolder) -> None:
         targets=[target.name for target in cohort.targets],
         positive={target.name: target.classes[1] for target in cohort.targets if target.classes},
         folds=folds.max() + 1,
+        repeats=len(folds),
         variants=[variant.record() for variant in variants],
         chosen=chosen,
     )
-    train_page(job, cohort, verdicts, sources, evidence, predicted, losses, chosen, comparisons, by_measure).write(
-        folder
+    first = Predictions(variants[0].name, cohort, folds, predicted[variants[0].name])
+    page = train_page(
+        with_models(job, cohort),
+        first,
+        verdicts,
+        sources,
+        evidence + on_classes,
+        losses,
+        chosen,
+        comparisons,
+        by_measure,
+        add_brain=lambda page: add_brain_figure(page, folder, job.features),
     )
+    page.write(folder)

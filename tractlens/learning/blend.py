@@ -1,0 +1,165 @@
+"""`ridge`, and `auto`: the plain mean of three learners that err in different ways.
+
+Ridge regression on all features suits an effect that is spread thinly. Ridge regression on the clusters' principal
+components, each weighted by its correlation with the score (after Bair et al. 2006), suits one that a few tracts carry.
+Extremely randomised trees follow curves and interactions. The weights are equal because fitted ones are too noisy at
+these sizes (Smith and Wallis 2009).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from tractlens.core.cohort import Cohort, Column
+from tractlens.core.names import bilateral_name
+from tractlens.learning.components import Components
+from tractlens.learning.forest import Forest, grow
+from tractlens.learning.links import calibrate
+from tractlens.learning.ridge import InnerFolds, Ridge
+
+_AUTOS_LEARNERS = 3
+_MOST_COMPONENTS = 300  # which bounds the time; the others are left to the two learners that see every feature
+_ROWS_FOR_SLOPES = 256
+
+
+@dataclass(frozen=True)
+class Term:
+    """One target's output: z · weights + bias + the forest's prediction.
+
+    forest_slopes: (p,) the straight lines through the forest's contributions, since a step has no useful gradient.
+    """
+
+    weights: np.ndarray
+    bias: float
+    forest: Forest | None = None
+    forest_slopes: np.ndarray | float = 0.0
+
+    def output(self, z: np.ndarray) -> np.ndarray:
+        return z @ self.weights + self.bias + (self.forest.predict(z) if self.forest else 0)
+
+    def rescaled(self, slope: float, intercept: float) -> Term:
+        """The term whose output is `slope` times this one's, plus `intercept`."""
+        return Term(
+            weights=slope * self.weights,
+            bias=slope * self.bias + intercept,
+            forest=self.forest.scaled(slope) if self.forest else None,
+            forest_slopes=slope * self.forest_slopes,
+        )
+
+
+@dataclass(frozen=True)
+class Blend:
+    """A predictor with a term for each target."""
+
+    terms: list[Term]
+
+    def outputs(self, z: np.ndarray) -> np.ndarray:
+        """(n, T) scores or logits."""
+        return np.column_stack([term.output(z) for term in self.terms])
+
+    def gradients(self, z: np.ndarray, targets: list[int]) -> Iterator[np.ndarray]:
+        for target in targets:
+            term = self.terms[target]
+            yield np.tile(term.weights + term.forest_slopes, (len(z), 1))
+
+    def contributions(self, z: np.ndarray, target: int) -> np.ndarray:
+        """(n, p) parts that add up to each subject's output, less a constant."""
+        term = self.terms[target]
+        return z * term.weights + (term.forest.contributions(z) if term.forest else 0)
+
+    def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        arrays = {
+            "weights": np.column_stack([term.weights for term in self.terms]),
+            "bias": np.array([term.bias for term in self.terms]),
+        }
+        for index, term in enumerate(self.terms):
+            if term.forest:
+                arrays[f"forest{index}.slopes"] = np.asarray(term.forest_slopes, np.float32)
+                arrays |= {f"forest{index}.{part.name}": getattr(term.forest, part.name) for part in fields(Forest)}
+        return {"kind": "blend"}, arrays
+
+    @classmethod
+    def from_state(cls, arrays: dict[str, np.ndarray]) -> Blend:
+        terms = []
+        for index, (weights, bias) in enumerate(zip(arrays["weights"].T, arrays["bias"], strict=True)):
+            term = Term(np.ascontiguousarray(weights), float(bias))
+            if f"forest{index}.slopes" in arrays:
+                forest = Forest(**{part.name: arrays[f"forest{index}.{part.name}"] for part in fields(Forest)})
+                term = replace(term, forest=forest, forest_slopes=arrays[f"forest{index}.slopes"])
+            terms.append(term)
+        return cls(terms)
+
+
+def _loadings(z: np.ndarray, columns: list[Column]) -> sparse.csr_array:
+    """(p, q) components of each cluster and, where clusters have sides, of each left and right pair's mean."""
+    clusters = {cluster for cluster, _ in columns}
+    of_clusters = Components.fit(z, columns, unit_of=str).loadings
+    if len({bilateral_name(cluster) for cluster in clusters}) == len(clusters):
+        return of_clusters
+    return sparse.hstack([of_clusters, Components.fit(z, columns, unit_of=bilateral_name).loadings], format="csr")
+
+
+def _slopes(forest: Forest, z: np.ndarray) -> np.ndarray:
+    sample = z[:: max(len(z) // _ROWS_FOR_SLOPES, 1)]
+    centred = sample - sample.mean(axis=0)
+    squares = (centred**2).sum(axis=0)
+    products = (centred * forest.contributions(sample)).sum(axis=0)
+    return np.divide(products, squares, out=np.zeros(len(squares)), where=squares > 0)
+
+
+class Learners:
+    """Those of `ridge`, or of `auto`, for the scores that the same `rows` of a training cohort have.
+
+    z: (n, p) the cohort's standardised features. Its design must have its curves spelled out.
+    """
+
+    def __init__(self, cohort: Cohort, z: np.ndarray, rows: np.ndarray, seed: int, *, auto: bool) -> None:
+        self.folds = InnerFolds.of(rows, cohort.design, cohort.groups, np.random.default_rng(seed))
+        self._z = z
+        self._seed = seed
+        self._on_features = Ridge.plain(z, self.folds)
+        self._on_components = None
+        if auto:
+            self._loadings = _loadings(z, cohort.columns)
+            self._on_components = Ridge.weighted(z @ self._loadings, self.folds, most=_MOST_COMPONENTS)
+
+    def _centred(self, weights: np.ndarray) -> Term:
+        return Term(weights, bias=-float((self._z @ weights)[self.folds.whole.train].mean()))
+
+    def fit(self, y: np.ndarray) -> Iterator[tuple[Term, np.ndarray]]:
+        """For each column of (n, B) scores: a term whose outputs have mean 0, and its (held,) inner predictions."""
+        plain = self._on_features.fit(y)
+        if self._on_components is None:
+            yield from zip(map(self._centred, plain.weights.T), plain.held_out, strict=True)
+            return
+        weighted = self._on_components.fit(y)
+        for column, scores in enumerate(y.T):
+            forest, from_trees = grow(self._z, scores, self.folds, np.random.default_rng(self._seed))
+            linear = self._centred(plain.weights[:, column] + self._loadings @ weighted.weights[:, column])
+            total = replace(linear, forest=forest, forest_slopes=_slopes(forest, self._z))
+            held_out = plain.held_out[column] + weighted.held_out[column] + from_trees
+            yield total.rescaled(1 / _AUTOS_LEARNERS, 0.0), held_out / _AUTOS_LEARNERS
+
+
+def fit_blend(cohort: Cohort, z: np.ndarray, seed: int, *, auto: bool) -> tuple[Blend, float]:
+    """Fit every target on the subjects who have it. Also returns the inner squared error, relative to guessing."""
+    terms: dict[int, Term] = {}
+    errors = []
+    patterns, pattern_of = np.unique(~np.isnan(cohort.y), axis=1, return_inverse=True)
+    for index, known in enumerate(patterns.T):
+        learners = Learners(cohort, z, np.flatnonzero(known), seed, auto=auto)
+        targets = np.flatnonzero(pattern_of.ravel() == index).tolist()
+        y = np.nan_to_num(cohort.y[:, targets])
+        fits = zip(targets, learners.fit(y), learners.folds.held_scores(y), strict=True)
+        for target, (term, held_out), truth in fits:
+            errors.append(((held_out - truth) ** 2).sum() / max((truth**2).sum(), np.finfo(float).tiny))
+            if cohort.binary[target]:
+                terms[target] = term.rescaled(*calibrate(held_out, cohort.y[learners.folds.held, target]))
+            else:
+                terms[target] = term.rescaled(1.0, cohort.y[known, target].mean())
+    return Blend([terms[target] for target in sorted(terms)]), float(np.mean(errors))
