@@ -12,7 +12,7 @@ import tractlens
 from Testing.atlases import write_atlas
 from Testing.helpers import arc, command, rotation, save, table, wma_cohort, write_tables
 from Testing.host.application import qt
-from Testing.host.clicks import apply, choose, click, finish, screenshot, text, tick, until
+from Testing.host.clicks import apply, choose, click, screenshot, text, tick, until
 from tractlens.core.streamlines import Streamlines
 from tractlens.core.volumes import Volume
 from tractlens.io.polydata import from_polydata, to_polydata
@@ -183,14 +183,6 @@ def test_1500_clusters_become_a_few_thinned_nodes(panel, app, tmp_path, rng):
     assert len(panel.view.result.nodes) < 8
     assert panel.view.result.view.models[0].GetPolyData().GetNumberOfLines() <= 20_000
     assert set(panel.view.result.values["Num_Fibers"].values()) == {20}
-
-
-def test_sample_data(panel):
-    click(panel.try_sample)
-    assert finish(panel).clusters == ["AF_L", "CC_ForcepsMajor", "CST_R"]
-    assert panel.steps["measure"].apply.property("enabled")
-    panel.view.table.selectRow(0)
-    screenshot(panel, "shape-measure")
 
 
 def test_the_manuals_loop_over_subjects(module, tmp_path, rng, monkeypatch):

@@ -72,6 +72,10 @@ class Application:
     def layoutManager(self):
         return None
 
+    def pip_install(self, arguments):
+        """Installs nothing itself: the next of `answers` is a function that does."""
+        self.answers.pop(0)(arguments)
+
     def pip_ensure(self, requirements, constraints, requester):
         """A user who declines whenever something is missing."""
         self.constraints = constraints.read_text()
@@ -88,6 +92,7 @@ def start(home):
     vars(base).update({name: kind for name, kind in globals().items() if name.startswith("ScriptedLoadableModule")})
     slicer.mrmlScene, slicer.app, slicer.packaging = host.scene, Application(home), types.ModuleType("slicer.packaging")
     slicer.packaging.pip_ensure = slicer.app.pip_ensure
+    slicer.util.pip_install = slicer.app.pip_install
     slicer.util.startupEnvironment = lambda: dict(os.environ)
     sys.modules.setdefault(base.__name__, base)
     sys.modules["slicer.packaging"] = slicer.packaging

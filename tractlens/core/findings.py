@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,11 +10,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from tractlens.core.verdicts import Verdict
+
 ByNode = dict[int | None, float]  # a measure of the whole tract has the one node None
 
 # A tract is drawn solid if it has this share of the most important tract's importance. It changes no colour.
 _SOLID_SHARE = 1 / 3
 _ACRONYMS = ("fa", "md", "rd", "ad", "adc", "cl", "cp", "cs", "mk", "ak", "rk", "qa", "odi", "ndi", "icvf")
+_CODE = re.compile(r"-?[\d.]+|true|false|yes|no", re.I)  # a class whose name says nothing without its column's
 
 
 def measure_label(measure: str) -> str:
@@ -38,6 +42,18 @@ class Finding:
     p_fwe: float | None = None
     stability: float | None = None
 
+    def covers(self, node: int | None) -> bool:
+        if node is None or self.first_node is None or self.last_node is None:
+            return node is None and self.first_node is None
+        return self.first_node <= node <= self.last_node
+
+    @property
+    def nodes(self) -> str:
+        """Such as '30 to 42'; empty for a whole tract."""
+        if self.first_node is None:
+            return ""
+        return str(self.first_node) if self.first_node == self.last_node else f"{self.first_node} to {self.last_node}"
+
 
 @dataclass(frozen=True)
 class TargetMap(ABC):
@@ -51,8 +67,7 @@ class TargetMap(ABC):
 
     target: str
     positive: str | None
-    supported: bool
-    reason: str
+    verdict: Verdict
     values: dict[str, dict[str, ByNode]]
     findings: list[Finding]
 
@@ -90,8 +105,9 @@ class TargetMap(ABC):
         change = f"{'higher' if rises else 'lower'} {measure_label(measure)}"
         if self.positive is None:
             return f"{change} with higher {self.target}"
-        if self.positive.casefold() in ("0", "1", "2", "true", "false", "yes", "no"):
-            return f"{change} where {self.target} is {self.positive}"
+        if _CODE.fullmatch(self.positive):
+            column = self.target.removesuffix(f"={self.positive}")
+            return f"{change} where {column} is {self.positive}"
         return f"{change} in {self.positive}"
 
     def shown(self, measure: str) -> dict[str, ByNode]:
@@ -107,8 +123,13 @@ class TargetMap(ABC):
         """The clusters that stand out in one measure, the strongest first."""
 
     @abstractmethod
+    def _leading_in_words(self, measure: str) -> str: ...
+
     def sentence(self, measure: str) -> str:
-        """The leading finding in one measure, in words."""
+        """The leading finding in one measure, in words; or why there is none."""
+        if self.verdict.withheld:
+            return f"The verdict on {self.target} is withheld, so nothing that is drawn counts as a finding"
+        return self._leading_in_words(measure)
 
 
 def most_important(cluster: str, measure: str, signed: ByNode) -> Finding:
@@ -141,10 +162,10 @@ class ImportanceMap(TargetMap):
         others = [finding.cluster for finding in ranked if finding.value >= _SOLID_SHARE * ranked[0].value]
         return list(dict.fromkeys([leading.cluster, *others]))
 
-    def sentence(self, measure: str) -> str:
+    def _leading_in_words(self, measure: str) -> str:
         leading = self.leading(measure)
-        if not self.supported:
-            return f"The model does not predict {self.target} better than chance, so these importances mean nothing"
+        if not self.verdict.supported:
+            return f"The model was not shown to predict {self.target}, so these importances mean nothing"
         if leading is None:
             return f"{measure_label(measure)} adds nothing to the prediction of {self.target}"
         scope = "" if leading is self.findings[0] else f" for {measure_label(measure)}"
@@ -166,8 +187,7 @@ class EffectMap(TargetMap):
         significant: dict[str, ByNode] = {}
         for finding in self._of(measure):
             for node, value in self.values[measure][finding.cluster].items():
-                whole = node is None or finding.first_node is None or finding.last_node is None
-                if whole or finding.first_node <= node <= finding.last_node:  # type: ignore[operator]
+                if finding.covers(node):
                     significant.setdefault(finding.cluster, {})[node] = value
         return significant
 
@@ -177,21 +197,16 @@ class EffectMap(TargetMap):
     def solid(self, measure: str) -> list[str]:
         return list(dict.fromkeys(finding.cluster for finding in self._of(measure)))
 
-    def sentence(self, measure: str) -> str:
+    def _leading_in_words(self, measure: str) -> str:
         leading = self.leading(measure)
         if leading is None:
             scope = f" in {measure_label(measure)}" if self.findings else ""
             return f"No effect of {self.target}{scope} is significant after family-wise correction"
-        return (
-            f"{leading.cluster}{stretch_of(leading, ', ')}: {self.direction(measure, leading.rises)} "
-            f"(effect {leading.value:.2f}, family-wise p = {leading.p_fwe:.2g})"
-        )
-
-
-def stretch_of(finding: Finding, before: str = "") -> str:
-    """Such as 'nodes 30 to 42' after `before`; empty for a whole tract."""
-    if finding.first_node is None:
-        return ""
-    if finding.first_node == finding.last_node:
-        return f"{before}node {finding.first_node}"
-    return f"{before}nodes {finding.first_node} to {finding.last_node}"
+        place = leading.cluster
+        if leading.nodes:
+            place += f", node{'' if leading.first_node == leading.last_node else 's'} {leading.nodes}"
+        evidence = f"effect {leading.value:.2f}, family-wise p = {leading.p_fwe:.2g}"
+        text = f"{place}: {self.direction(measure, leading.rises)} ({evidence})"
+        if others := len(self.solid(measure)) - 1:
+            text += f", with findings in {others:,} more"
+        return text

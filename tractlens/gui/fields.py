@@ -61,6 +61,22 @@ class Text(Field):
         self.edit.setText(", ".join(map(str, value)) if several else "" if value is None else str(value))
 
 
+class Codes(Text):
+    """Entries such as MMSE=-4,-9, whose own commas do not part them."""
+
+    def __init__(self, changed: Changed) -> None:
+        Text.__init__(self, changed, "Such as MMSE=-4,-9, fa=0", many=True)
+
+    def get(self) -> list[str]:
+        entries: list[str] = []
+        for part in Text.get(self):
+            if entries and "=" not in part:
+                entries[-1] += f",{part}"
+            else:
+                entries.append(part)
+        return entries
+
+
 class Choice(Field):
     """One name. A value that is not on offer stays, so that a saved scene loses nothing while its table is away."""
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import qt
 
-from tractlens.gui.fields import Categories, Changed, Checklist, Choice, Field, Switch, Text
+from tractlens.gui.fields import Categories, Changed, Checklist, Choice, Codes, Field, Switch, Text
 from tractlens.gui.logic import with_files
-from tractlens.gui.path_fields import NamedPaths, PathField, TractsField
+from tractlens.gui.path_fields import NamedPaths, PathField, SeveralPaths, TractsField
 from tractlens.gui.widgets import Section, box, form_box
 from tractlens.jobs.base import Job
 from tractlens.jobs.errors import InputError
@@ -19,6 +19,11 @@ from tractlens.jobs.options import Option
 from tractlens.jobs.saliency_parcels import PUBLISHED_PARCELS
 
 _NODE = Path("node in the scene")
+_WAITS_FOR = {
+    "positive": "Tick a target with two values first.",
+    "categorical": "Tick a target or a confound first.",
+    "continuous": "Tick a target or a confound first.",
+}
 
 
 def _field(entry: Option, changed: Changed, picked: bool) -> Field:
@@ -28,12 +33,16 @@ def _field(entry: Option, changed: Changed, picked: bool) -> Field:
         return NamedPaths(changed, entry.picks, entry.title) if entry.picks else Categories(changed)
     if entry.picks == "tracts":
         return TractsField(changed, entry.title)
+    if entry.picks and entry.many:
+        return SeveralPaths(changed, entry.picks, entry.title)
+    if entry.name == "missing":
+        return Codes(changed)
     if entry.picks:
         names = PUBLISHED_PARCELS if entry.item is str else ()
         return PathField(changed, entry.picks, entry.title, names, "Empty: a new one" * (entry.name == "out"))
     default = None if entry.required else entry.default
     if (entry.choices or picked) and entry.many:
-        hint = "Tick a target with two values first." if entry.name == "positive" else "Choose a table first."
+        hint = _WAITS_FOR.get(entry.name, "Choose a table first.")
         return Checklist(changed, entry.choices, default or (), hint if picked else "")
     if entry.choices or picked:
         return Choice(changed, entry.choices, default)

@@ -81,6 +81,46 @@ class PathField(Field):
         self._show(value)
 
 
+class SeveralPaths(Field):
+    """Files or nodes, in order. An empty row always waits at the end. The value is a list only if there are several."""
+
+    def __init__(self, changed: Changed, picks: str, title: str) -> None:
+        self.widget = box()
+        self.rows: list[PathField] = []
+        self._changed = changed
+        self._picks = picks
+        self._title = title
+        self._add_row()
+
+    def _add_row(self) -> None:
+        hint = "Another, if there is one" if self.rows else ""
+        self.rows.append(PathField(self._edited, self._picks, self._title, hint=hint))
+        self.widget.layout().addWidget(self.rows[-1].widget)
+
+    def _edited(self) -> None:
+        if self.rows[-1].get():
+            self._add_row()
+        last_filled = max((index for index, row in enumerate(self.rows) if row.get()), default=-1)
+        for index, row in enumerate(self.rows):
+            row.widget.setVisible(index <= last_filled + 1)
+        self._changed()
+
+    def follow_scene(self) -> None:
+        for row in self.rows:
+            row.follow_scene()
+
+    def get(self) -> Any:
+        filled = [value for row in self.rows if (value := row.get())]
+        return filled[0] if len(filled) == 1 else filled
+
+    def set(self, value: Any) -> None:
+        values = list(filter(None, value if isinstance(value, list | tuple) else [value]))
+        for row in self.rows[len(values) :]:
+            row.set(None)
+        for index, source in enumerate(values):
+            self.rows[index].set(source)
+
+
 class _SceneTracts(Checklist):
     def shown(self, name: str) -> str:
         node = shell.scene().GetNodeByID(name)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,10 @@ import qt
 from tractlens.gui import shell
 from tractlens.gui.form import Form
 from tractlens.gui.widgets import on
+from tractlens.io.missing_codes import MissingCodes
 from tractlens.io.scores import Scores
-from tractlens.io.subjects import match_subjects
-from tractlens.io.tables import Table, plain_text
-from tractlens.jobs.errors import TractLensError, listing
+from tractlens.jobs.errors import TractLensError
+from tractlens.jobs.events import Note
 from tractlens.jobs.files import stamp
 from tractlens.jobs.run import open_run
 from tractlens.scene.export import export, is_node
@@ -27,7 +27,9 @@ def _version_of(value: Any) -> Any:
     """Something that changes when the node or the file that a field holds does."""
     if isinstance(value, list):
         return [_version_of(item) for item in value]
-    return value.GetMTime() if is_node(value) else value and stamp(Path(value))
+    if is_node(value):
+        return value.GetMTime()
+    return stamp(Path(value)) if value else None
 
 
 class Pickers:
@@ -57,13 +59,15 @@ class Pickers:
 
     def _advance(self) -> None:
         until = time.monotonic() + 0.05
+        reading = self._reading
         try:
-            for self.remark in self._reading or ():  # noqa: B020
+            for self.remark in reading or ():
                 if time.monotonic() > until:
                     self._timer.start(0)
                     break
             else:
-                self._reading = None
+                if self._reading is reading:  # a reading that fills a source has started the next
+                    self._reading = None
         except TractLensError as error:
             self.remark, self.failed, self._reading = str(error), True, None
         self._updated()
@@ -72,68 +76,26 @@ class Pickers:
         self._timer.stop()
 
 
-def _table_path(form: Form, name: str) -> Path | None:
+def table_paths(form: Form, name: str) -> list[Path]:
+    """The files that a field names, with a table node written to one. Those that do not exist are left out."""
     value = form.fields[name].get()
-    path = export([value], shell.home() / "inputs", "", lambda _: None) if is_node(value) else Path(value)
-    return path if path.is_file() else None
+    paths = [
+        export([source], shell.home() / "inputs", "", lambda _: None) if is_node(source) else Path(source)
+        for source in (value if isinstance(value, list) else [value])
+    ]
+    return [path for path in paths if path.is_file()]
 
 
-def _offer_columns(form: Form, name: str, pickers: tuple[str, ...]) -> Scores | None:
-    path, values = _table_path(form, name), form.get()
-    scores = Scores(path, lambda _: None, values.get("id_column"), values.get("decimal", "auto")) if path else None
-    columns = (
-        [column for at, column in enumerate(scores.table.columns) if column and at != scores.id_at] if scores else []
-    )
+def offer_columns(form: Form, name: str, pickers: Sequence[str], note: Note = lambda _: None) -> Scores | None:
+    """Read the tables in the field `name`, and offer their columns in the `pickers`."""
+    values = form.get()
+    scores = None
+    if paths := table_paths(form, name):
+        missing = MissingCodes(values.get("missing", ()))
+        scores = Scores(paths, note, values.get("id_column"), values.get("decimal", "auto"), missing=missing)
     for picker in pickers:
-        form.fields[picker].offer(columns)
+        form.fields[picker].offer(scores.columns if scores else [])
     return scores
-
-
-def _groups_of(scores: Scores, targets: list[str]) -> list[str]:
-    """The values of those targets that have two."""
-    groups: list[str] = []
-    for target in targets:
-        if scores.table.find(target) is not None:
-            values = sorted(set(scores.text(target)) - {""})
-            if len(values) == 2:
-                groups += values
-    return groups
-
-
-def score_columns() -> Pickers:
-    """For train and compare: the scores' columns, the targets' groups, and how many subjects the two tables share."""
-    names = ("target", "group", "confound")
-    subjects_of: dict[Any, set[str]] = {}  # of the last table of features, which ticking a target must not read again
-
-    def read(form: Form) -> Reading:
-        scores, path = _offer_columns(form, "scores", names), _table_path(form, "features")
-        form.fields["positive"].offer(_groups_of(scores, form.get().get("target", [])) if scores else [])
-        if not scores or not path:
-            return
-        id_column = form.get().get("id_column")
-        key = (path, stamp(path), id_column)
-        if key not in subjects_of:
-            table = Table(path, lambda _: None, "point", id_column)
-            column = table.id_index(id_column)
-            found = set()
-            for _, cells in table.rows():
-                found.add(plain_text(cells[column]))
-                yield f"Matching subjects: {len(found):,} read…"
-            subjects_of.clear()
-            subjects_of[key] = found
-        match = match_subjects(sorted(subjects_of[key] - {""}), scores.subjects)
-        lone = ((match.only_first, "features"), (match.only_second, "scores"))
-        text = " ".join(
-            [
-                f"{len(match.pairs):,} subjects matched.",
-                *(f"Only in the {where}: {listing(ids, 3)}." for ids, where in lone if ids),
-            ]
-        )
-        if not match.pairs:
-            raise TractLensError(text)
-        yield text
-
-    return Pickers((*names, "positive"), ("features", "scores", "target", "id_column", "decimal"), read)
 
 
 def participant_columns() -> Pickers:
@@ -141,7 +103,7 @@ def participant_columns() -> Pickers:
     names = ("target", "group", "covariate")
 
     def read(form: Form) -> Reading:
-        if scores := _offer_columns(form, "participants", names):
+        if scores := offer_columns(form, "participants", names):
             target = form.get().get("target")
             levels = sorted(set(scores.table.text(target)) - {""}) if target else []
             form.fields["positive"].offer(levels if len(levels) == 2 else [])

@@ -8,12 +8,14 @@ from typing import Any
 
 import qt
 
+from tractlens.core.descriptions import Description
 from tractlens.gui import shell
-from tractlens.gui.widgets import AMBER, GREEN, RED, box, button, combo, form_box, label, on, say, silenced
+from tractlens.gui.widgets import AMBER, GREEN, RED, Section, box, button, combo, form_box, label, on, say, silenced
 from tractlens.report.palette import shown
 from tractlens.scene.result import Control, Result
 
 _TICKS = 1000
+_MOST_COLUMNS = 30
 
 
 def _cell(value: Any) -> str:
@@ -22,6 +24,18 @@ def _cell(value: Any) -> str:
         return shown(float(value) if isinstance(value, str) and "." in value else value)
     except ValueError:
         return value
+
+
+def _about_columns(described: list[Description]) -> str:
+    lines = []
+    for description in described[:_MOST_COLUMNS]:
+        line = description.sentence()
+        if description.suspected_codes:
+            line += f" Used, but may mean missing: {', '.join(description.suspected_codes)}."
+        lines.append(line)
+    if len(described) > _MOST_COLUMNS:
+        lines.append(f"The run's columns.csv has {len(described) - _MOST_COLUMNS:,} more.")
+    return "\n".join(lines)
 
 
 class ResultView:
@@ -36,6 +50,8 @@ class ResultView:
         self.finding.setStyleSheet("font-weight: bold")
         self.caveats = label()
         self.credits = label()
+        self.columns = label()
+        self._columns_section = Section("How the columns were read", self.columns, strong=False)
         self._controls, self._form = box(), form_box()
         self._controls.layout().addWidget(self._form)
         self.table = qt.QTableWidget()
@@ -59,6 +75,7 @@ class ResultView:
             self._controls,
             self.table,
             self._buttons,
+            self._columns_section.widget,
             self.credits,
         )
         self.show(None)
@@ -91,6 +108,9 @@ class ResultView:
         self.edit.setVisible(bool(self._segmentations()))
         self.whole.setVisible(bool(result and result.tables))
         self.unpick.setVisible(bool(result and result.drawn))
+        described = result.described_columns() if result else []
+        say(self.columns, _about_columns(described))
+        self._columns_section.widget.setVisible(bool(described))
         count = len(result.run.warnings) if result and result.run else 0
         say(
             self.warnings,
@@ -138,11 +158,8 @@ class ResultView:
         say(self.caveats, " ".join(result.caveats) if result else "", AMBER)
         say(self.credits, " ".join(result.credits) if result else "")
         supported, reason = (result.verdict if result else None) or (False, "")
-        say(
-            self.verdict,
-            reason and f"{'Supported' if supported else 'Not supported'}: {reason}",
-            GREEN if supported else RED,
-        )
+        words = result.objection.capitalize() if result and result.objection else "Supported"
+        say(self.verdict, reason and f"{words}: {reason}", GREEN if supported else RED)
         for control in result.controls() if result else ():
             with silenced(widget := self.inputs[control.name]):
                 if control.choices:

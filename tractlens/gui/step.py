@@ -66,7 +66,7 @@ class Step:
         problem = self.form.problem()
         if self.pickers:
             self.pickers.follow(self.form, self.refresh)
-            say(self.remark, "" if self.pickers.failed else self.pickers.remark)
+            say(self.remark, "" if self.pickers.failed else self.form.in_words(self.pickers.remark))
             problem = self.form.in_words(self.pickers.remark) if self.pickers.failed else problem
         self.copy.setEnabled(not problem)
         problem = "A job is running." if self._busy else problem

@@ -106,10 +106,14 @@ def _places(download: Download) -> list[Path]:
     return list(dict.fromkeys([root / download.folder, root, *subfolders]))
 
 
+def checksum_of(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
 def _check(path: Path, download: Download) -> None:
     try:
-        with path.open("rb") as stream:
-            checksum = hashlib.file_digest(stream, "sha256").hexdigest()
+        checksum = checksum_of(path)
     except FileNotFoundError:
         raise InputError(path, f"this file of {download.title} is missing", how_to_get(download)) from None
     except OSError as error:

@@ -1,4 +1,4 @@
-"""Read back the importances of a train run, or the effects of a compare run."""
+"""Read back a train or compare run: its importances or effects, and what it took its columns for."""
 
 from __future__ import annotations
 
@@ -9,7 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from tractlens.core.descriptions import Description
 from tractlens.core.findings import ByNode, EffectMap, Finding, ImportanceMap, TargetMap, most_important
+from tractlens.core.verdicts import Verdict
 from tractlens.io.tables import plain_text, read_result
 
 Row = dict[str, str]
@@ -28,7 +30,7 @@ def _number(cell: str) -> float:
     return float(cell) if cell else math.nan
 
 
-def _node(cell: str) -> int | None:
+def _whole_number(cell: str) -> int | None:
     return int(cell) if cell else None
 
 
@@ -42,7 +44,7 @@ def _values(path: Path, value_of: Callable[[Row], float]) -> dict[str, Values]:
     by_target: dict[str, Values] = defaultdict(dict)
     for row in _rows(path):
         of_measure = by_target[row["target"]].setdefault(row["field"], {})
-        of_measure.setdefault(row["cluster"], {})[_node(row["node"])] = value_of(row)
+        of_measure.setdefault(row["cluster"], {})[_whole_number(row["node"])] = value_of(row)
     return by_target
 
 
@@ -64,11 +66,15 @@ def _significant_place(row: Row) -> Finding:
         row["field"],
         effect,
         rises=effect > 0,
-        peak_node=_node(row["peak_node"]),
-        first_node=_node(row["first_node"]),
-        last_node=_node(row["last_node"]),
+        peak_node=_whole_number(row["peak_node"]),
+        first_node=_whole_number(row["first_node"]),
+        last_node=_whole_number(row["last_node"]),
         p_fwe=_number(row["p_fwe"]),
     )
+
+
+def _verdict(record: Mapping[str, Any]) -> Verdict:
+    return Verdict(record["supported"], record["reason"], record["withheld"])
 
 
 def read_target_maps(command: str, file: Callable[[str], Path], summary: Mapping[str, Any]) -> dict[str, TargetMap]:
@@ -89,12 +95,29 @@ def read_target_maps(command: str, file: Callable[[str], Path], summary: Mapping
         kind(
             target,
             positive=summary["positive"].get(target),
-            supported=summary["verdicts"][target]["supported"],
-            reason=summary["verdicts"][target]["reason"],
+            verdict=_verdict(summary["verdicts"][target]),
             values=values[target],
             findings=findings[target],
         )
         for target in summary["targets"]
         if values[target]
     ]
-    return {entry.target: entry for entry in sorted(maps, key=lambda entry: not entry.supported)}
+    return {entry.target: entry for entry in sorted(maps, key=lambda entry: not entry.verdict.supported)}
+
+
+def read_descriptions(path: Path) -> list[Description]:
+    """The rows of a run's columns.csv."""
+    return [
+        Description(
+            table=row["table"],
+            column=row["column"],
+            role=row["role"],
+            kind=row["kind"],
+            reason=row["reason"],
+            values=row["values"],
+            missing=_whole_number(row["missing"]),
+            missing_codes=tuple(row["missing_codes"].split()),
+            suspected_codes=tuple(row["suspected_codes"].split()),
+        )
+        for row in _rows(path)
+    ]

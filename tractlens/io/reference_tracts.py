@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +38,13 @@ def find_reference_tracts() -> Path | None:
     """The reference tracts' tt.gz file, if this computer has a copy. The network is never used."""
     folder = downloads.find_copy(HCP1065)
     return folder / _TRACT_FILE if folder else None
+
+
+def is_reference_file(path: Path) -> bool:
+    """Whether this is a copy of the reference tracts' tt.gz file, under any name."""
+    if tract_ending(path) != ".tt.gz" or not os.access(path, os.R_OK) or not path.is_file():
+        return False
+    return downloads.checksum_of(path) == HCP1065.checksums[_TRACT_FILE]
 
 
 def download_reference_tracts() -> Path:

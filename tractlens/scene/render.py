@@ -214,7 +214,7 @@ def main(scene: str, picture: str, sheet_file: str) -> None:
     # The legend's manager only sees nodes that arrive after it.
     view = _View(host, nodes_of(host.scene, "vtkMRMLViewNode")[0], size, ("Model", "Segmentations3D", "ColorLegend"))
     host.load(Path(scene))
-    slices = [_slice_panel(host, name, sheet.peak) for name in SLICES]
+    slices = [_slice_panel(host, name, sheet.peak) for name in SLICES] if sheet.slices else []
     pictures = (_finding_in_three_d if sheet.bar else _three_d)(host, view, sheet.cameras)
     solids = [
         Panel(pixels, CAMERAS[name].title, CAMERAS[name].sides)

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from tractlens.core.descriptions import UNUSED, Description
 from tractlens.core.streamlines import Streamlines
+from tractlens.io.findings import read_descriptions
 from tractlens.io.tables import plain_text, read_result
 from tractlens.jobs.errors import InputError, suggestion
 from tractlens.jobs.events import Listener
@@ -102,6 +104,27 @@ class Result:
         return (summary["supported"], summary["reason"]) if "supported" in summary else None
 
     @property
+    def withheld(self) -> bool:
+        """Whether the verdict is open because no test could be trusted, and not because one failed."""
+        summary = self.run.summary if self.run else {}
+        verdicts = summary.get("verdicts")
+        by_target = list(verdicts.values()) if isinstance(verdicts, dict) else []
+        return any(entry.get("withheld") for entry in (summary, *by_target))
+
+    @property
+    def objection(self) -> str:
+        """Two words for a verdict that is not in the result's favour; otherwise empty."""
+        if self.verdict is None or self.verdict[0]:
+            return ""
+        return "VERDICT WITHHELD" if self.withheld else "NOT SUPPORTED"
+
+    def described_columns(self) -> list[Description]:
+        """What the columns that play a part in the run were taken for."""
+        if not self.run or "columns.csv" not in self.run.record["files"]:
+            return []
+        return [entry for entry in read_descriptions(self.run.file("columns.csv")) if entry.role != UNUSED]
+
+    @property
     def finding(self) -> str:
         """What the views show, in one sentence, where the run has a finding."""
         return ""
@@ -119,7 +142,10 @@ class Result:
     @property
     def remarks(self) -> list[str]:
         """What every view of this result has to say."""
-        return ["SIMULATED"] * self.simulated + ["NOT SUPPORTED"] * bool(self.verdict and not self.verdict[0])
+        remarks = ["SIMULATED"] if self.simulated else []
+        if self.objection:
+            remarks.append(self.objection)
+        return remarks
 
     def label(self, text: str, separator: str = " - ") -> str:
         return separator.join([*self.remarks, text])

@@ -53,6 +53,7 @@ class Sheet:
     title: str
     remark: str
     cameras: list[str] = field(default_factory=lambda: ["behind", "left"])
+    slices: bool = True
     bar: ColorBar | None = None
     peak: list[float] | None = None
     caveats: list[str] = field(default_factory=list)
@@ -138,7 +139,7 @@ def compose(path: Path, rows: list[list[Panel]], sheet: Sheet) -> None:
     top = round(_paragraph(draw, sheet.title[:300], (16, 16), room, 34, "white")) + 10
     if sheet.bar:
         _add_bar(image, sheet.bar, top)
-    for row in rows:
+    for row in filter(None, rows):
         for index, panel in enumerate(row):
             _add_panel(image, panel, index * panel.pixels.shape[1], top)
         top += len(row[0].pixels)

@@ -7,11 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
-
-from tractlens.io.reference_tracts import CREDIT, HOW_TO_GET, LICENCE, download_reference_tracts
+from tractlens.io.reference_tracts import CREDIT, LICENCE, download_reference_tracts
 from tractlens.io.volumes import read_scalar_volume
-from tractlens.jobs.errors import listing
 from tractlens.jobs.events import Listener
 from tractlens.jobs.files import fingerprint
 from tractlens.jobs.folder import RunFolder
@@ -20,10 +17,10 @@ from tractlens.report.page import Page
 from tractlens.scene.host import Host
 from tractlens.scene.opening import open_result
 from tractlens.scene.result import Request, Result
-from tractlens.scene.sheet import ColorBar, Sheet
+from tractlens.scene.sheet import Sheet
+from tractlens.scene.show_study import describe_study, study_sheet, why_not_drawn
 from tractlens.scene.study_results import StudyResult
 
-_MOST_LISTED = 200
 _NO_OPENGL = (
     "There is no picture, because no OpenGL context could be made ({}). The scene is complete. On Debian or "
     "Ubuntu: sudo apt-get install libosmesa6"
@@ -74,46 +71,16 @@ def _why_nothing_to_draw(result: Result) -> str | None:
     if result.drawn:
         return None
     if isinstance(result, StudyResult):
-        if result.wants_reference:
-            remedy = f"Add --download to fetch them (3 MB), or give your own with --tracts. By hand: {HOW_TO_GET}"
-        elif result.study:
-            remedy = "If these are tracts, give their files with --tracts, or say what they are with --tract-names."
-        else:
-            remedy = ""
-        return " ".join([*result.caveats, remedy]).strip()
+        return why_not_drawn(result)
     if type(result) is Result:
         return "There is no picture, because this run has only tables."
     return "There is no picture, because there are no tracts to draw. Give a subject's with --tracts."
 
 
-def _cameras(result: StudyResult) -> list[str]:
-    """From the finding's side; and from above, or else from the nearer of front and back if its tract is upright."""
-    assert result.painting
-    _, length, height = np.ptp(result.box, axis=0)
-    leading = result.current.leading(result.measure)
-    if leading and leading.cluster in result.tracts:
-        _, length, height = np.ptp(result.tracts[leading.cluster].paths.mean(axis=0), axis=0)
-    if length > height:
-        return [result.side, "above"]
-    back, front = result.box[:, 1]
-    return [result.side, "behind" if result.focus[1] < back + (front - back) / 3 else "front"]
-
-
 def _sheet(result: Result) -> Sheet:
-    remark = " · ".join(result.remarks)
-    if not isinstance(result, StudyResult) or result.painting is None:
-        return Sheet(result.title, remark)
-    target = result.current
-    bar = ColorBar(
-        target.quantity,
-        target.limit,
-        target.thresholded,
-        top=target.direction(result.measure, rises=True),
-        bottom=target.direction(result.measure, rises=False),
-        grey="Grey: not significant" if target.thresholded else "Faint: less important tracts",
-    )
-    peak = None if result.painting.peak is None else result.painting.peak.tolist()
-    return Sheet(result.finding.rstrip("."), remark, _cameras(result), bar, peak, result.caveats, result.credits)
+    if isinstance(result, StudyResult):
+        return study_sheet(result)
+    return Sheet(result.title, " · ".join(result.remarks))
 
 
 def _open(job: Show, folder: RunFolder, host: Host) -> Result:
@@ -130,38 +97,6 @@ def _open(job: Show, folder: RunFolder, host: Host) -> Result:
     return result
 
 
-def _describe_study(result: StudyResult, folder: RunFolder, page: Page) -> None:
-    """Say what was drawn on what, and what was not."""
-    folder.summary.update(drawn=list(result.tracts), not_drawn=result.not_drawn)
-    if result.study is None:
-        return
-    folder.summary.update(target=result.target, measure=result.measure, finding=result.finding)
-    if not folder.summary.get("headline"):
-        folder.summary["headline"] = result.finding
-    page.lead = f"{result.finding} {page.lead}"
-    if result.painting is None:
-        return
-    for sentence in result.caveats:
-        folder.warn(sentence)
-    peak = result.painting.peak
-    folder.summary.update(color_limit=result.current.limit, peak_ras=None if peak is None else peak.tolist())
-    page.section("What was drawn")
-    page.table(
-        ("Cluster", "Drawn on", "First node"),
-        [
-            (cluster, ", ".join(piece.bundle for piece in tract.pieces), tract.first_node)
-            for cluster, tract in result.tracts.items()
-        ],
-    )
-    if result.not_drawn:
-        page.text(f"Not drawn: {listing(result.not_drawn, _MOST_LISTED)}. summary.json has the whole list.")
-    page.methods += [
-        "Each streamline was divided into equal steps, and each step took the value of its node. The colour scale "
-        "spans all tracts and measures of the target, whether drawn or not.",
-        *result.credits,
-    ]
-
-
 def run(job: Show, folder: RunFolder) -> None:
     host = Host()
     t1 = read_scalar_volume(job.t1, folder.warn) if job.t1 else None
@@ -175,6 +110,9 @@ def run(job: Show, folder: RunFolder) -> None:
         host.save(named)
         named.replace(path)
     page = Page(result.title, "Open scene.mrb in 3D Slicer to turn the view and to read the tables.", result.verdict)
+    if result.verdict and result.objection and result.withheld:
+        page.verdict = None  # its box would blame the data
+        folder.warn(f"{result.objection}: {result.verdict[1]}")
     problem = _why_nothing_to_draw(result)
     if problem is None:
         folder.progress("Drawing", 0, 1)
@@ -195,9 +133,10 @@ def run(job: Show, folder: RunFolder) -> None:
         folder.summary.update(
             supported=result.verdict[0],
             reason=result.verdict[1],
-            headline="" if result.verdict[0] else f"NOT SUPPORTED: {result.verdict[1]}",
+            withheld=bool(result.objection) and result.withheld,
+            headline="" if result.verdict[0] else f"{result.objection}: {result.verdict[1]}",
         )
     if isinstance(result, StudyResult):
-        _describe_study(result, folder, page)
+        describe_study(result, folder, page)
     page.methods.append("The views were drawn by 3D Slicer's own displayable managers, from scene.mrb.")
     page.write(folder)

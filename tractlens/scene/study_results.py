@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tractlens.core.findings import Finding, TargetMap, measure_label, stretch_of
+from tractlens.core.findings import Finding, TargetMap, measure_label
 from tractlens.core.tract_names import identify
-from tractlens.io.cohort import find_one_subject
 from tractlens.io.findings import VALUE_TABLES, read_target_maps
 from tractlens.io.packaged import TEMPLATE, TEMPLATE_CREDIT, find_packaged
-from tractlens.io.reference_tracts import CREDIT, LICENCE, find_reference_tracts, read_named_bundles
+from tractlens.io.reference_tracts import CREDIT, LICENCE, find_reference_tracts, is_reference_file
 from tractlens.io.tract_table import TractOverride, read_tract_table
 from tractlens.io.volumes import read_scalar_volume
 from tractlens.jobs.errors import InputError, listing
@@ -24,8 +23,8 @@ from tractlens.scene.painted import PaintedView, add_glass_brain, add_other_trac
 from tractlens.scene.result import Bundles, Control, Listing, Request, Result
 from tractlens.scene.tracts import Clusters
 from tractlens.scene.views import bounds_of, frame, jump_to, look_from, set_layers
-from tractlens.workflows.common.notes import Notes
-from tractlens.workflows.common.subject_clusters import Wanted, read_caption, read_clusters
+from tractlens.workflows.common.subject_clusters import Wanted
+from tractlens.workflows.drawing.bundles import read_bundles, read_caption
 from tractlens.workflows.drawing.painting import Painting, PlacedTract, caveats, paint, peak_of
 from tractlens.workflows.drawing.study import Study
 
@@ -52,6 +51,8 @@ class StudyResult(Result):
         self.wants_reference = False  # whether the reference tracts are all that is missing for a picture
         self.target = ""
         self.measure = ""
+        self.has_t1 = False
+        self._source = request.tracts
         self._picked: Finding | None = None
         self._about_t1: list[str] = []
         self._misfit: list[str] = []
@@ -99,40 +100,33 @@ class StudyResult(Result):
         return overrides
 
     def _choose_tracts(self, study: Study) -> None:
-        if not self.request.tracts:
-            if not study.has_reference_tracts():
-                return
+        if not self._source and study.has_reference_tracts():
             try:
-                self.on_reference = find_reference_tracts() is not None
+                self._source = find_reference_tracts()
             except InputError as damage:
                 self.note(str(damage))
-            self.wants_reference = not self.on_reference
-            if self.wants_reference:
-                return
-        self.simulated |= isinstance(self.request.tracts, Path) and is_simulated(self.request.tracts)
+            self.wants_reference = self._source is None
+        if isinstance(self._source, Path):
+            self.on_reference = is_reference_file(self._source)
+            self.simulated |= is_simulated(self._source)
         self.tracts = study.place(self._bundles(study.matcher.may_need), self.request.max_lines)
 
     def _bundles(self, wanted: Wanted) -> Bundles:
         assert self.study
-        source = self.request.tracts
-        if callable(source):
-            yield from source(wanted)
-        elif source:
-            numbered = any(re.search(r"cluster_\d{5}$", cluster) for cluster in self.study.clusters)
-            subject = find_one_subject(source, self.note, "clusters" if numbered else "tracts")
-            notes = Notes()
-            progress = self.request.listener.progress
-            yield from read_clusters(
-                subject, wanted, notes, lambda done, total: progress("Loading tracts", done, total)
-            )
-            for sentence in notes.sentences():
-                self.note(sentence)
-        elif reference := find_reference_tracts():
-            yield from (entry for entry in read_named_bundles(reference, self.note).items() if wanted(entry[0]))
+        if callable(self._source):
+            return self._source(wanted)
+        if self._source is None:
+            return []
+        progress = partial(self.request.listener.progress, "Loading tracts")
+        return read_bundles(self._source, self.study.clusters, wanted, self.note, progress)
 
     @property
     def verdict(self) -> tuple[bool, str] | None:
-        return (self.current.supported, self.current.reason) if self.study else super().verdict
+        return (self.current.verdict.supported, self.current.verdict.reason) if self.study else super().verdict
+
+    @property
+    def withheld(self) -> bool:
+        return self.current.verdict.withheld if self.study else super().withheld
 
     @property
     def finding(self) -> str:
@@ -161,10 +155,11 @@ class StudyResult(Result):
     @property
     def credits(self) -> list[str]:
         """What the tracts and the T1 are."""
+        if not self.tracts:
+            return []
         if self.on_reference:
             return [f"{CREDIT} Licence: {LICENCE}.", *self._about_t1]
-        source = self.request.tracts
-        return read_caption(source) if isinstance(source, Path) and self.tracts else []
+        return read_caption(self._source) if isinstance(self._source, Path) else []
 
     def controls(self) -> list[Control]:
         if self.study is None:
@@ -185,7 +180,7 @@ class StudyResult(Result):
         self.painting = paint(target, self.measure, self.tracts, self._picked)
         name = f"{target.quantity} of {measure_label(self.measure)}"
         legend = [target.quantity, f"+ {target.direction(self.measure, rises=True)}"]
-        if any(tract.node_range and not tract.start for tract in map(self.tracts.get, self._standing()) if tract):
+        if any(self.tracts[cluster].may_be_reversed for cluster in self._standing() if cluster in self.tracts):
             legend.append("nodes may be reversed")
         colors = finding_colors(target.thresholded)
         self.view.show(self.painting, self.label(name), self.label("\n".join(legend), "\n"), colors, target.limit)
@@ -201,7 +196,7 @@ class StudyResult(Result):
         findings = self.current.findings[:_MOST_ROWS]
         if self.current.thresholded:
             columns = ["Tract", "Measure", "Nodes", "Effect", "Family-wise p"]
-            details = [[stretch_of(found).partition(" ")[2], found.value, found.p_fwe] for found in findings]
+            details = [[found.nodes, found.value, found.p_fwe] for found in findings]
         else:
             columns = ["Tract", "Measure", "Importance", "Stability"]
             details = [[found.value, found.stability] for found in findings]
@@ -282,7 +277,8 @@ class StudyResult(Result):
         self._misfit = []
         if self._surroundings:
             self.folder.remove(self._surroundings)
-        if background and background.GetImageData():
+        self.has_t1 = bool(background and background.GetImageData())
+        if self.has_t1:
             self._surroundings = add_glass_brain(self.folder, background)
             points = np.concatenate([tract.paths[:, ::10].reshape(-1, 3) for tract in self.tracts.values()])
             self._misfit = self.check_space(background, points, "tracts' points")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from pathlib import Path
 
 from tractlens.io.packaged import find_packaged
 
@@ -12,16 +12,16 @@ HOW_TO_GET = (
     "The real ALS study was left out, because its tables are not installed. To get them (11 MB): "
     f"pip install --no-deps {REQUIREMENT}"
 )
-PUBLISHED_MEASURE = "fa"
+# FA and MD are the measures of the published model (Richie-Halford et al. 2021).
+QUESTION = {"target": ["class"], "positive": ["ALS"], "fields": ["fa", "md"]}
+TABLES = "als-tables"
 COMPARE_RUN = "als-compare"
 TRAIN_RUN = "als-train"
 SAMPLE_TRACT = "sample-tract"
 
 
-def study_settings() -> dict[str, Any] | None:
-    """The study as settings of train or compare; None where its tables are not installed."""
+def find_tables() -> dict[str, Path] | None:
+    """The study's `features` and `scores`; None where they are not installed."""
     features = find_packaged("afqinsight", "data", "classification_data", "nodes.csv")
     scores = find_packaged("afqinsight", "data", "classification_data", "subjects.csv")
-    if features is None or scores is None:
-        return None
-    return {"features": features, "scores": scores, "target": ["class"], "positive": ["ALS"]}
+    return {"features": features, "scores": scores} if features and scores else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 import zipfile
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +19,7 @@ from tractlens.jobs.train import Train
 from tractlens.tour import als
 from tractlens.tour.steps import Tour, packaged_file
 from tractlens.tracts.white_matter_fit import fit_to_white_matter
-from tractlens.workflows.common.subject_clusters import CAPTION
+from tractlens.workflows.drawing.bundles import CAPTION
 
 _PERSON = "sub_1"
 _BUNDLES = ("CST_R", "AF_L", "CC_ForcepsMajor")  # all three steady the fit
@@ -44,6 +45,15 @@ def _write_sample_tract(tour: Tour) -> Path:
     return folder.path / als.SAMPLE_TRACT
 
 
+def _copy_table(tour: Tour, source: Path) -> Path:
+    """Put a table where the tutorial's commands find it."""
+    name = f"{als.TABLES}/{source.name}"
+    if not (tour.folder.path / name).exists():
+        with tour.folder.write(name) as path:
+            shutil.copyfile(source, path)
+    return tour.folder.path / name
+
+
 def _has_reference_tracts(tour: Tour) -> bool:
     try:
         return find_reference_tracts() is not None
@@ -54,17 +64,18 @@ def _has_reference_tracts(tour: Tour) -> bool:
 
 def run(tour: Tour) -> None:
     title = "A real study: amyotrophic lateral sclerosis"
-    settings = als.study_settings()
-    if settings is None:
+    installed = als.find_tables()
+    if installed is None:
         tour.page.section(title, als.HOW_TO_GET)
         tour.lines.append(als.HOW_TO_GET)
         return
     tour.page.section(
         title,
         "24 people with ALS and 24 controls, with profiles along 20 tracts. The published finding is lower FA in the "
-        f"right corticospinal tract. The tables are used as they come. {als.CREDIT}",
+        f"right corticospinal tract. The tables are used as they come, for FA and MD. {als.CREDIT}",
     )
     tour.lines.append(f"REAL study of ALS. {als.CREDIT}")
+    tables = {role: _copy_table(tour, path) for role, path in installed.items()}
     anatomy: dict[str, Path] = {}
     drawn_on = "It is drawn on the HCP1065 reference tracts."
     if not _has_reference_tracts(tour):
@@ -77,9 +88,8 @@ def run(tour: Tour) -> None:
         (als.COMPARE_RUN, Compare, "where the two groups differ"),
         (als.TRAIN_RUN, Train, "how well a model tells them apart, and from which tracts"),
     ):
-        done = tour.step(name, remark, kind, **settings, seed=tour.job.seed)
+        done = tour.step(name, remark, kind, **tables, **als.QUESTION, seed=tour.job.seed)
         tour.page.text(done.summary["headline"])
         tour.lines.append(done.summary["headline"])
-        caption = f"The {kind.command} run, for FA, the measure of the published finding. {drawn_on}"
-        tour.show(f"{name}-scene", done, caption, measure=als.PUBLISHED_MEASURE, **anatomy)
+        tour.show(f"{name}-scene", done, f"The {kind.command} run. {drawn_on}", **anatomy)
     tour.lines.append(drawn_on)

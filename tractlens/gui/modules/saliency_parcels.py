@@ -8,8 +8,9 @@ from typing import Any
 from tractlens.gui import shell
 from tractlens.gui.logic import Logic, runs
 from tractlens.gui.panel import Panel
-from tractlens.gui.pickers import score_columns, trained_targets
+from tractlens.gui.pickers import trained_targets
 from tractlens.gui.step import StepPlan
+from tractlens.gui.study_pickers import score_columns
 from tractlens.gui.widgets import button
 from tractlens.jobs.errors import InputError
 from tractlens.jobs.saliency_parcels import Apply, Parcellate

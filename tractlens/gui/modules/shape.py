@@ -9,18 +9,20 @@ from tractlens.gui import dependencies, shell
 from tractlens.gui.logic import Logic, runs
 from tractlens.gui.offer import Offer
 from tractlens.gui.panel import Panel
-from tractlens.gui.pickers import score_columns
 from tractlens.gui.step import StepPlan
+from tractlens.gui.study_pickers import score_columns
+from tractlens.gui.widgets import AMBER, label, say
 from tractlens.jobs.cluster import Cluster
 from tractlens.jobs.compare import Compare
 from tractlens.jobs.measure import Measure
 from tractlens.jobs.run import open_run
+from tractlens.jobs.study import ReadsStudy
 from tractlens.jobs.train import Predict, Train
 from tractlens.scene.result import Result
 from tractlens.tour import als
 
 _OTHER_STEP = {"compare": "train", "train": "compare"}
-_STUDY = ("features", "scores", "target", "positive", "group", "confound", "categorical", "id_column", "decimal")
+_STUDY = [entry.name for entry in ReadsStudy.options() if entry.shapes_result]
 
 
 class ShapeLogic(Logic):
@@ -48,10 +50,14 @@ class ShapePanel(Panel):
     def setup(self) -> None:
         Panel.setup(self)
         self.study_offer = Offer(lambda: self.guarded(self._get_study))
+        self.about_sample = label()
         self.shortcuts.layout().addWidget(self.study_offer.widget)
+        self.shortcuts.layout().addWidget(self.about_sample)
 
     def present(self, source: Any, feed: bool = True) -> Result:
         """After compare or train, the other of the two gets the same study, unless it has one of its own."""
+        if feed:
+            self._leave_sample(source)
         result = Panel.present(self, source, feed)
         command = result.run.command if result.run else ""
         if feed and command in _OTHER_STEP:
@@ -60,6 +66,19 @@ class ShapePanel(Panel):
                 self.fill(_OTHER_STEP[command], **{name: study[name] for name in _STUDY if name in study})
             self.steps[command].section.open(False)  # brings the finding into sight
         return result
+
+    def _leave_sample(self, source: Any) -> None:
+        """The sample's tract and T1 stand in for the sample's study only, and not for the user's next run."""
+        tracts = self.tracts.get()
+        if not isinstance(tracts, str) or Path(tracts).name != als.SAMPLE_TRACT:
+            return
+        demo = Path(tracts).parent
+        features = Path(open_run(source).record["job"].get("features", ""))
+        if (demo / als.TABLES).is_dir() and features.parent != demo / als.TABLES:
+            self.tracts.set(None)
+            if self.t1.get() == str(demo / "T1.nii.gz"):
+                self.t1.set(None)
+            say(self.about_sample, "")
 
     def _get_study(self) -> None:
         dependencies.install_data(als.REQUIREMENT)
@@ -70,7 +89,7 @@ class ShapePanel(Panel):
         self.fill("measure", inputs=folder / "dipy-bundles")
         if not (folder / als.COMPARE_RUN).is_dir():
             if shell.chosen_python():
-                self.monitor.message(f"{als.HOW_TO_GET} (in the worker's Python)", True)
+                say(self.about_sample, f"{als.HOW_TO_GET} (in the worker's Python)", AMBER)
             else:
                 self.study_offer.make(
                     "The sample's real ALS study was left out, because its tables are not installed. Install them with "
@@ -84,6 +103,6 @@ class ShapePanel(Panel):
         on_sample_tract = (folder / als.SAMPLE_TRACT).is_dir() and not self.has_reference_tracts()
         self.tracts.set(folder / als.SAMPLE_TRACT if on_sample_tract else None)
         self.t1.set(folder / "T1.nii.gz" if on_sample_tract else None)
-        self.monitor.message(als.CREDIT, False)
+        say(self.about_sample, f"The sample is a real study of ALS. {als.CREDIT}")
         self.go_to("compare")
         return folder / als.COMPARE_RUN

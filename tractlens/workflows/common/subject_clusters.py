@@ -17,8 +17,6 @@ from tractlens.jobs.events import Note
 from tractlens.tracts.splitting import CLUSTER_NUMBER, split
 from tractlens.workflows.common.notes import Notes
 
-CAPTION = "CAPTION.txt"  # in a folder of tracts: what they are, to be printed under their pictures
-
 Wanted = Callable[[str], bool]
 Prepare = Callable[[Streamlines, Path, Note], Streamlines]
 
@@ -61,16 +59,6 @@ def read_clusters(
                 raise InputError(path, f"{cluster} is also in {origin[cluster].name}", "Give the files of one subject.")
             yield cluster, prepared.select(lines)
     progress(len(subject.files), len(subject.files))
-
-
-def read_caption(tracts: Path) -> list[str]:
-    """The lines of the caption in a folder of tracts, or beside a tract file."""
-    path = (tracts if tracts.is_dir() else tracts.parent) / CAPTION
-    if not path.is_file():
-        return []
-    return [
-        line.strip() for line in path.read_text(encoding="utf-8-sig", errors="replace").splitlines() if line.strip()
-    ]
 
 
 def none_found(source: object, wanted: Iterable[str]) -> InputError:

@@ -20,48 +20,52 @@ _MOST_LINES = 4000
 
 
 def add_brain_figure(page: Page, folder: RunFolder, features: Path) -> None:
-    """Add a section with each supported target's leading finding on the reference tracts, or say how to get it.
+    """Open the page with each supported target's leading finding on the reference tracts, or end it with the way there.
 
     Call it when the run's tables are written and its summary has `targets`, `positive` and `verdicts`. It adds nothing
     if no target is supported, never downloads, and never raises.
     """
+    section = Page(page.title, page.lead)
+    section.section(_TITLE)
     try:
-        _add(page, folder, features)
+        advice = _draw(section, folder, features)
     except Exception as error:  # a picture must not cost the user a finished analysis
-        page.section(_TITLE, f"There is no picture, because drawing failed: {error}")
-
-
-def _add(page: Page, folder: RunFolder, features: Path) -> None:
-    targets = read_target_maps(folder.job.command, folder.path.joinpath, folder.summary)
-    supported = [target for target in targets.values() if target.supported]
-    if not supported:
+        folder.warn(f"The report has no picture of the brain: {error}")
         return
+    if advice:
+        page.section(_TITLE, advice)
+    elif any(block["kind"] == "figure" for block in section.blocks):
+        page.blocks[:0] = section.blocks
+
+
+def _draw(section: Page, folder: RunFolder, features: Path) -> str:
+    """Add the pictures. Where there could be some but are none, returns how to get them."""
+    if not folder.summary["supported"]:
+        return ""
+    targets = read_target_maps(folder.job.command, folder.path.joinpath, folder.summary)
     study = Study(targets, features, folder.inputs.values(), overrides={})
     if not study.has_reference_tracts():
-        page.section(
-            _TITLE,
+        return (
             f"The reference tracts have nothing named like {listing(study.clusters, 2)}. If these are tracts, "
             "tractlens show draws the run on your own files with --tracts, or by your table of names with "
-            "--tract-names.",
+            "--tract-names."
         )
-        return
     reference = find_reference_tracts()
     if reference is None:
-        page.section(
-            _TITLE,
+        return (
             "To see this on the brain, open the run in Slicer, or give it to tractlens show with --download (which "
-            "fetches 3 MB of reference tracts) or with --tracts (your own).",
+            "fetches 3 MB of reference tracts) or with --tracts (your own)."
         )
-        return
     bundles = read_named_bundles(reference, folder.warn)
     tracts = study.place((entry for entry in bundles.items() if study.matcher.may_need(entry[0])), _MOST_LINES)
     brain = Streamlines.join([lines for name, lines in bundles.items() if not name.startswith("CranialNerve")])
-    page.section(_TITLE)
+    supported = [target for target in targets.values() if target.verdict.supported]
     for target in supported[:_MOST_TARGETS]:
         measure = target.leading_measure
         painting = paint(target, measure, tracts)
         caption = " ".join([f"{target.sentence(measure)}.", *caveats(target, measure, tracts)])
-        add_projections(page, caption, painting.solid, brain.points, target, measure)
-    page.text(
+        add_projections(section, caption, painting.solid, brain.points, target, measure)
+    section.text(
         f"{CREDIT} Licence: {LICENCE}. tractlens show draws any target and measure over a T1, and on your own tracts."
     )
+    return ""

@@ -44,10 +44,14 @@ class PlacedTract:
         return np.concatenate(list(self.pieces.values()))
 
     @property
+    def may_be_reversed(self) -> bool:
+        return self.node_range is not None and self.start is None
+
+    @property
     def first_node(self) -> str:
         """Where its profile was started, and on whose word; empty without a profile."""
         if self.start is None:
-            return "not known" if self.node_range else ""
+            return "not known" if self.may_be_reversed else ""
         if self.start.end is None:
             return "as measured"
         return f"{self.start.end} end ({self.start.tool or 'your table'})"
@@ -163,8 +167,11 @@ def _node_doubts(drawn: Mapping[str, PlacedTract]) -> list[str]:
     notes = []
     ranges = {cluster: tract.node_range for cluster, tract in drawn.items() if tract.node_range}
     starts = {cluster: start for cluster in ranges if (start := drawn[cluster].start)}
-    if unknown := [cluster for cluster in ranges if cluster not in starts]:
-        notes.append(f"The end at which the nodes start is not known, so these may be reversed: {listing(unknown, 4)}.")
+    if unknown := [cluster for cluster, tract in drawn.items() if tract.may_be_reversed]:
+        notes.append(
+            "The direction of the nodes is not known for these, so they were laid along the fibers and may be "
+            f"reversed: {listing(unknown, 4)}."
+        )
     if tools := sorted({start.tool for start in starts.values() if start.tool}):
         notes.append(f"Nodes are taken to run as in {' and '.join(tools)}.")
     if any(start.clipped for start in starts.values()):
