@@ -119,6 +119,8 @@ def test_whole_numbers_are_categories_if_few_or_named_like_a_site(study, rng, na
         (np.arange(54) % 25 + 5, [99] * 6),
         (np.arange(59) % 25 + 5, [555]),
         (np.arange(54) % 2, [-9] * 6),
+        (np.arange(56), [-4] * 4),
+        (np.arange(56) * 1.5, [99] * 4),
         (np.arange(56) % 2, [9] * 4),
         (np.linspace(70, 130, 57), [-9999, 998, 999]),
         (np.arange(30) % 20 + 18, [0] * 30),

@@ -38,8 +38,11 @@ def _set_off(end: np.ndarray, counts: np.ndarray, others: np.ndarray) -> bool:
     if not (coded.all() or (len(end) == 1 and shared)):
         return False
     gap = max(others[0] - end.max(), end.min() - others[-1])
-    if gap <= _STEPS * np.median(np.diff(np.unique(others))):
+    steps = np.diff(np.unique(others))
+    if gap <= _STEPS * np.median(steps):
         return False
+    if counts.min() >= _SHARED_BY and (impossible.all() or (coded.all() and gap > steps.max())):
+        return True  # -4 below a scale from 0, or 99 above one to 80: near for so wide a scale, but every other sign
     return bool(gap > others.std() * (_GAP if shared or impossible.all() else _GAP_OF_A_LONE_VALUE))
 
 

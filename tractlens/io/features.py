@@ -164,15 +164,15 @@ class FeatureTable:
         self, fields: Wanted, clusters: Wanted, exclude: Sequence[str] = (), leave_out: LeaveOut | None = None
     ) -> Features:
         """The wanted features of every subject. Columns named in `exclude` are never features, nor are those for
-        whose header `leave_out` gives a reason."""
+        whose header `leave_out` gives a reason: by default, row and session numbers."""
         table, indices = self.table, self._value_columns(exclude)
         if self.cluster_at is None:
             named = {index: split_column(table.columns[index]) for index in indices}
             indices = [index for index, (cluster, field) in named.items() if fields(field) & clusters(cluster)]
         else:
             indices = [index for index in indices if fields(table.columns[index])]
-        if leave_out:
-            indices = [index for index in indices if not leave_out(table.columns[index])]
+        leave_out = leave_out or self.is_numbering
+        indices = [index for index in indices if not leave_out(table.columns[index])]
         self._name_strangers([table.columns[index] for index in indices], exclude)
         blocks, rows = self._gather(indices, clusters)
         if self.cluster_at is None:
