@@ -37,8 +37,10 @@ $(RUNTIME): pyproject.toml constraints.txt
 	$(BIN)/python -m pip install --quiet -c constraints.txt --no-deps afqinsight
 	touch $@
 
+# neuroHarmonize, which the tests compare ComBat with, asks for an old numpy that it does not need.
 $(DEVELOPMENT): $(RUNTIME)
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[scene,cluster,dev]"
+	$(BIN)/python -m pip install --quiet -c constraints.txt --no-deps neuroHarmonize neuroCombat
 	touch $@
 
 # scilpy pins versions that clash with ours, so it gets an environment of its own.

@@ -6,9 +6,9 @@ from Testing.helpers import cohort_of
 from tractlens.learning.attribution import haufe_patterns, integrated_gradients
 from tractlens.learning.fitting import Plan, fit_model
 from tractlens.learning.kernels import PENALTIES, FeatureRidge, KernelRidge, Split
-from tractlens.learning.model import Model
 from tractlens.learning.scaling import Scaler
 from tractlens.learning.splits import assign_folds
+from tractlens.learning.stack import Views, fit_stack
 
 
 @pytest.mark.parametrize("features", [5, 80])
@@ -23,12 +23,14 @@ def test_both_solvers_equal_scikit_learn(rng, features):
 
 @pytest.fixture
 def curved(rng):
-    """A model with every kind of term: a skewed score with a U-shaped part."""
+    """A model of format 1 with every kind of term: a skewed score with a U-shaped part."""
     x = np.repeat(rng.standard_normal((200, 6)), 2, axis=1) + 0.3 * rng.standard_normal((200, 12))
     cohort = cohort_of(x, np.exp(0.5 * x[:, 0] + 0.4 * np.abs(x[:, 2]) + 0.1 * rng.standard_normal(200)))
-    model = Model.from_state(*fit_model(cohort, Plan("auto"), 0).state())
-    assert model.chosen["blend"][0]["bent clusters, log"] > 0.5
-    return model.predictor, model.standardise(cohort.x, cohort.design).astype(float), cohort
+    z = Scaler.fit(cohort.x, cohort.design, 6)(cohort.x, cohort.design)
+    views = Views(z, cohort.columns, cohort.design, cohort.groups, blend=True)
+    stack = fit_stack(views, cohort.y, cohort.binary, 0)[0]
+    assert stack.about["blend"][0]["bent clusters, log"] > 0.5
+    return stack, z.astype(float), cohort
 
 
 def test_gradients_equal_finite_differences(curved):

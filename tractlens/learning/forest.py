@@ -89,12 +89,14 @@ def grow(z: np.ndarray, y: np.ndarray, folds: InnerFolds, rng: np.random.Generat
     for split in folds.splits:
         features = np.asfortranarray(z[split.train], dtype=np.float32)
         scores = split.centre(y)[0]
+        # Rounding makes equally good splits tie exactly, so that the trees are the same for a score and its negative.
+        scores = (scores / scale).astype(np.float32).astype(np.float64)
         own = []
         for _ in range(TREES // len(folds.splits)):
             taken = (rng.permutation(len(scores)) < _MOST_ROWS).astype(np.float64)
             tree = ExtraTreeRegressor(max_features="sqrt", min_samples_leaf=_SMALLEST_LEAF, random_state=state)
             with sklearn.config_context(skip_parameter_validation=True):
-                tree.fit(features, scores / scale, sample_weight=taken, check_input=False)
+                tree.fit(features, scores, sample_weight=taken, check_input=False)
             own.append(tree.tree_)
         held_out.append(scale * Forest.of(own).predict(z[split.held]))
         trees += own

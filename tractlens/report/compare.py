@@ -12,7 +12,7 @@ from tractlens.report.compare_sentences import other_class
 from tractlens.report.figures import BLUE, GREY, ORANGE, panels, short
 from tractlens.report.page import Page
 from tractlens.report.profiles import PROFILE_CAPTION, halves, plot_profile
-from tractlens.report.wording import class_name, joined
+from tractlens.report.wording import class_name, joined, limits_of_adjustment
 from tractlens.statistics.findings import Comparison
 
 _MOST_TARGETS = 12
@@ -106,19 +106,6 @@ def _target_section(page: Page, cohort: Cohort, comparison: Comparison, y: np.nd
         )
 
 
-def _adjustment_section(page: Page, cohort: Cohort) -> None:
-    if not cohort.confounds:
-        return
-    page.section(
-        "What adjustment cannot do",
-        f"The effects allow for {joined([confound.name for confound in cohort.confounds])}, as they stand in the "
-        "table. A confound that is measured with noise, or only through a stand-in, is removed only in part. The "
-        "remainder is in both the features and the target, and a large cohort finds it significant. Confounds that "
-        "were not named are not removed, nor are interactions between those that were. A finding is an association, "
-        "and not a cause.",
-    )
-
-
 def _confound_methods(page: Page, cohort: Cohort) -> None:
     knots = fit_curves(cohort.confounds, cohort.design).knots
     owners = [confound for confound in cohort.confounds for _ in range(confound.width)]
@@ -130,6 +117,12 @@ def _confound_methods(page: Page, cohort: Cohort) -> None:
     }
     if entered := [f"{joined(names)} {way}" for way, names in ways.items() if names]:
         page.methods.append(f"The model took {'; '.join(entered)}.")
+    for site in (confound.name for confound in cohort.confounds if confound.harmonized):
+        page.methods.append(
+            f"The features were first harmonized over {site} by ComBat (Johnson et al. 2007; Fortin et al. 2017), "
+            "which did not see the target."
+        )
+        page.cites += ["combat", "fortin"]
 
 
 def _methods(page: Page, job: Compare, cohort: Cohort, comparisons: list[Comparison]) -> None:
@@ -178,7 +171,8 @@ def compare_page(job: Compare, cohort: Cohort, comparisons: list[Comparison], ve
         _target_section(page, cohort, comparison, y, verdicts[comparison.target.name])
     if len(comparisons) > _MOST_TARGETS:
         page.text(f"Only the first {_MOST_TARGETS} targets are plotted. The tables hold them all.")
-    _adjustment_section(page, cohort)
+    if cohort.confounds:
+        page.section("What adjustment cannot do", limits_of_adjustment(cohort.confounds))
     columns_section(page, cohort)
     _methods(page, job, cohort, comparisons)
     return page

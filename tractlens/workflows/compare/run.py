@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from tractlens.jobs.compare import Compare
 from tractlens.jobs.errors import InputError, listing
 from tractlens.jobs.files import fingerprint
 from tractlens.jobs.folder import RunFolder, Workspace
+from tractlens.learning.adjustment import Adjustment
 from tractlens.learning.splits import seeded
 from tractlens.report.compare import compare_page
 from tractlens.report.compare_sentences import compare_verdicts
@@ -28,6 +29,7 @@ from tractlens.statistics.strata import Stratum, strata_of
 from tractlens.workflows.common.descriptions import write_descriptions
 from tractlens.workflows.common.executor import run_units
 from tractlens.workflows.common.study import read_cohort
+from tractlens.workflows.drawing.figure import add_brain_figure
 
 EFFECT_COLUMNS = ("target", "cluster", "field", "node", "n", "effect", "ci_low", "ci_high", "t", "p", "p_fdr", "p_fwe")
 _FEATURES_IN_A_UNIT = 4096
@@ -65,6 +67,13 @@ def compute_tests(unit: CompareUnit) -> None:
         check=unit.space.stop.check,
     )
     write_arrays(unit.checkpoint, {}, asdict(tests), unit.space.scratch)
+
+
+def _harmonized(cohort: Cohort) -> Cohort:
+    """ComBat does not see the target, and the sites stay among the confounds. A ComBat that preserves the target's
+    effect would exaggerate it wherever the groups are spread unevenly over the sites (Nygaard et al. 2016)."""
+    features, _ = Adjustment.fit(cohort)(cohort.x, cohort.design)
+    return replace(cohort, x=features)
 
 
 def _strata(cohort: Cohort, target: int, known: np.ndarray) -> list[Stratum]:
@@ -144,7 +153,7 @@ def _effect_rows(comparison: Comparison, withheld: bool) -> Iterator[tuple[Any, 
 def run(job: Compare, folder: RunFolder) -> None:
     inputs = {str(path): fingerprint(path) for path in job.paths()}
     folder.progress("Reading tables", 0, 1)
-    cohort = read_cohort(job, folder.warn)
+    cohort = _harmonized(read_cohort(job, folder.warn))
     layout = Layout.of(cohort.columns)
     by_target = _units(job, folder.space, cohort, layout)
     folder.progress("Reading tables", 1, 1)
@@ -179,4 +188,6 @@ def run(job: Compare, folder: RunFolder) -> None:
         alpha=job.alpha,
         findings=len(findings),
     )
-    compare_page(job, cohort, comparisons, verdicts).write(folder)
+    page = compare_page(job, cohort, comparisons, verdicts)
+    add_brain_figure(page, folder, job.features)
+    page.write(folder)
