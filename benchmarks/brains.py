@@ -1,0 +1,87 @@
+"""Four real brains registered to MNI space at 4 mm, and the diseases that the benchmarks plant in them."""
+
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.harness import data, quietly
+from tractlens.core.volumes import Volume, transform
+from tractlens.io.reference_tracts import read_named_bundles
+from tractlens.io.tensor_volumes import read_tensors
+from tractlens.io.volumes import read_scalar_volume, write_volume
+from tractlens.jobs.diktiometry import Tensor
+from tractlens.simulate.brains import Change, Disease, Population
+from tractlens.simulate.volumes import ball
+from tractlens.tensors.grids import coarsened, grid_points
+
+_BRAINS = (
+    "tensors-nrrd/ImageTest1.nrrd",
+    "tensors-nrrd/ImageTest2.nrrd",
+    "tensors-nrrd/ImageTest3.nrrd",
+    "tensors-fsl-ants/ants/ortho_DT.nii.gz",
+)
+_TRACTS = (
+    "ProjectionBrainstem_CorticospinalTractR",
+    "Association_ArcuateFasciculusL",
+    "Association_InferiorFrontoOccipitalFasciculusR",
+    "Association_InferiorLongitudinalFasciculusL",
+)
+_VOXEL, _RADIUS, _APART = 4.0, 10.0, 50.0  # mm
+
+
+def _quiet(_: str) -> None:
+    """The real files' oddities are known."""
+
+
+def real_population(folder: Path) -> Population:
+    template = folder / "template.nii.gz"
+    if not template.exists():
+        t1 = read_scalar_volume(data() / "hcp1065-atlas" / "T1_ICBM2009asym.nii.gz", _quiet)
+        write_volume(template, coarsened(t1, _VOXEL))
+    runs = (
+        quietly(Tensor(data() / name, template=template, out=folder / f"brain-{index}"))
+        for index, name in enumerate(_BRAINS)
+    )
+    return Population([read_tensors(run / "registered" / "tensor.nii.gz", _quiet) for run in runs])
+
+
+def tract_regions(people: Population) -> list[np.ndarray]:
+    """The white matter that each of four reference tracts passes through."""
+    bundles = read_named_bundles(data() / "hcp1065-atlas" / "ICBM152_adult.tt.gz", _quiet)
+    regions = []
+    for name in _TRACTS:
+        region = np.zeros(people.mask.shape, bool)
+        voxels = np.rint(transform(np.linalg.inv(people.affine), bundles[name].points)).astype(int)
+        region[tuple(np.clip(voxels, 0, np.array(region.shape) - 1).T)] = True
+        regions.append(region & people.white)
+    return regions
+
+
+def diseases(people: Population, tract: np.ndarray, rng: np.random.Generator) -> dict[str, Disease]:
+    """One of each kind, with its balls at random places in the white matter."""
+    grid = Volume(people.mask, people.affine)
+    places = grid_points(grid)[people.white]
+    centre = rng.choice(places)
+    other = rng.choice(places[np.linalg.norm(places - centre, axis=1) > _APART])
+    first, second = (ball(grid, point, _RADIUS) & people.mask for point in (centre, other))
+    axis = rng.standard_normal(3)
+    degree = np.radians(1) * axis / np.linalg.norm(axis)
+    return {
+        "A ball: diffusivity +12%": Disease((Change(first, diffusivity=0.12),)),
+        "A ball: anisotropy −20%": Disease((Change(first, anisotropy=-0.2),)),
+        "A ball: fibers turned by 15°": Disease((Change(first, turn=tuple(15 * degree)),)),
+        "A tract: diffusivity +5%, anisotropy −10%": Disease((Change(tract, diffusivity=0.05, anisotropy=-0.1),)),
+        "A tract: fibers turned by 8°": Disease((Change(tract, turn=tuple(8 * degree)),)),
+        "White matter: diffusivity +2%": Disease((Change(people.white, diffusivity=0.02),)),
+        "White matter: anisotropy −4%": Disease((Change(people.white, anisotropy=-0.04),)),
+        "The whole brain: diffusivity +6%": Disease((Change(people.mask, diffusivity=0.06),)),
+        "Two balls: diffusivity +8% and −8%": Disease(
+            (Change(first, diffusivity=0.08), Change(second, diffusivity=-0.08))
+        ),
+        "A relation: diffusivity ±15%": Disease(
+            (Change(first, diffusivity=0.15), Change(second, diffusivity=0.15)), relation=True
+        ),
+        "A relation: anisotropy ±25%": Disease(
+            (Change(first, anisotropy=0.25), Change(second, anisotropy=0.25)), relation=True
+        ),
+    }
