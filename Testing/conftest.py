@@ -61,7 +61,7 @@ def study(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def lesion_study(tmp_path_factory):
-    """A diktiometry run on simulated scans with a lesion. Its tests need the torch marker."""
+    """A diktiometry run on simulated scans with a lesion."""
     folder = tmp_path_factory.mktemp("lesion")
     (folder / "names.tsv").write_text("index\tname\n1\tRest\n7\t=Spot\n")
     atlas = {
@@ -69,5 +69,5 @@ def lesion_study(tmp_path_factory):
         "label_names": folder / "names.tsv",
     }
     return tractlens.diktiometry(
-        **write_study(folder, "lesion", 24, np.random.default_rng(1)), **atlas, folds=4, repeats=1, epochs=15
+        **write_study(folder, "lesion", 24, np.random.default_rng(1)), **atlas, folds=4, repeats=1
     )

@@ -13,7 +13,6 @@ from tractlens.io.tensor_volumes import read_tensors, write_tensors
 from tractlens.jobs.diktiometry import METRICS
 from tractlens.simulate.volumes import subjects, varied
 
-pytestmark = pytest.mark.torch
 QUICK = {"folds": 3, "repeats": 1, "permutations": 199, "workers": 1}
 
 
@@ -60,12 +59,12 @@ def test_a_new_scan_is_scored_with_its_own_map(lesion_study, tmp_path, rng):
         run = tractlens.score(lesion_study, tensor=tmp_path / "new.nii", out=tmp_path / "out", overwrite=True)
         scores.append((patient, run.summary["predicted"]))
     assert roc_auc_score(*zip(*scores, strict=True)) == 1
-    assert "too normal" not in (run / "log.txt").read_text()
+    assert not any("its score" in text for text in run.warnings)
     assert SPOT[peak(run / "maps/md_sensitivity.nii.gz")]
 
 
 def test_with_no_effect_nothing_is_supported_or_marked(tmp_path, rng):
-    run = tractlens.diktiometry(**write_study(tmp_path, "none", 15, rng), **QUICK, epochs=5)
+    run = tractlens.diktiometry(**write_study(tmp_path, "none", 15, rng), **QUICK)
     assert not run.summary["supported"]
     assert "Not supported" in run.report.read_text()
     assert all(
@@ -74,8 +73,8 @@ def test_with_no_effect_nothing_is_supported_or_marked(tmp_path, rng):
     )
 
 
-def test_a_test_subject_never_reaches_its_network(tmp_path, rng):
-    settings = {**write_study(tmp_path, "lesion", 6, rng), **QUICK, "epochs": 2}
+def test_a_test_subject_never_reaches_its_model(tmp_path, rng):
+    settings = {**write_study(tmp_path, "lesion", 6, rng), **QUICK}
     first = tractlens.diktiometry(**settings)
     fold = table(first, "predictions").query("subject == 'sim-002'").fold.iloc[0]
     write_tensors(tmp_path / "sim-002.nii", Volume(2 * read_tensors(tmp_path / "sim-002.nii", quiet).data, AFFINE))
@@ -95,9 +94,7 @@ def test_severity_with_sides_repeat_scans_and_a_covariate(tmp_path, rng):
     ]
     columns = {"subject": [f"s{p:02d}" for p in people], "UPDRS": 40 * severity[people], "age": rng.uniform(50, 80, 39)}
     path = listed(tmp_path, scans, **columns, side=np.where(left[people], "L", "right"))
-    run = tractlens.diktiometry(
-        participants=path, target="UPDRS", covariate="age", out=tmp_path / "out", **QUICK, epochs=15
-    )
+    run = tractlens.diktiometry(participants=path, target="UPDRS", covariate="age", out=tmp_path / "out", **QUICK)
     assert (run.summary["scans"], run.summary["independent"], run.summary["supported"]) == (39, 36, True)
     assert len(table(run, "predictions").query("model == 'cnn'")) == 36
     t = voxels(run / "maps/md_vba_t.nii.gz")
@@ -110,12 +107,14 @@ def test_severity_with_sides_repeat_scans_and_a_covariate(tmp_path, rng):
 def test_flipping_only_patients_cannot_turn_normal_asymmetry_into_a_finding(tmp_path, rng):
     lopsided = BASE * (1 + 0.5 * SPOT[..., None]).astype("f")
     path = listed(tmp_path, [varied(lopsided, rng) for _ in range(30)], ill=[1, 0] * 15, side=["left", ""] * 15)
-    run = tractlens.diktiometry(participants=path, target="ill", out=tmp_path / "out", **QUICK, epochs=5)
+    run = tractlens.diktiometry(participants=path, target="ill", out=tmp_path / "out", **QUICK)
     assert not run.summary["supported"]
     assert not voxels(run / "maps/md_vba_significant.nii.gz").any()
 
 
-@pytest.mark.parametrize(("route", "preset"), [("before", "default"), ("after", "paper")])
+@pytest.mark.parametrize(
+    ("route", "preset"), [("before", "default"), pytest.param("after", "paper", marks=pytest.mark.torch)]
+)
 def test_both_routes_align_real_brains_and_flag_a_bad_one(data, tmp_path, rng, route, preset):
     brain = read_tensors(data / "tensors-nrrd" / "ImageTest1.nrrd", quiet)
     spot, ill = np.zeros(brain.data.shape[:3], bool), np.arange(12) % 2
@@ -151,7 +150,7 @@ def test_bad_scans_are_named(tmp_path, rng):
 
 
 def test_score_reads_as_the_run_did_and_tells_of_missing_tissue(lesion_study, tmp_path, rng):
-    run = tractlens.diktiometry(**write_study(tmp_path, "none", 6, rng), **QUICK, epochs=1, frame="fsl")
+    run = tractlens.diktiometry(**write_study(tmp_path, "none", 3, rng), **QUICK, frame="fsl")
     assert "too small to be supported" in (run / "log.txt").read_text()
     write_tensors(tmp_path / "cut.nii", Volume(BASE * ~SPOT[..., None], AFFINE))
     log = (tractlens.score(run, tensor=tmp_path / "cut.nii", out=tmp_path / "cut") / "log.txt").read_text()

@@ -67,7 +67,6 @@ def fits(monkeypatch):
     return names
 
 
-@pytest.mark.torch
 def test_a_qsiprep_folder_is_a_study_whose_tensors_are_fitted_once(tmp_path, rng, fits):
     root = tmp_path / "qsiprep"
     cohort = [
@@ -78,7 +77,7 @@ def test_a_qsiprep_folder_is_a_study_whose_tensors_are_fitted_once(tmp_path, rng
     paths = [write_as_qsiprep(root, name, tensors) for name, (_, tensors) in zip(sources, cohort, strict=True)]
     rows = "".join(f"sub-{index:02d}\t{index % 2}\n" for index in range(12))
     (root / "participants.tsv").write_text(f"participant_id\till\n{rows}")
-    settings = {**QUICK, "participants": root / "participants.tsv", "epochs": 2, "out": tmp_path / "run"}
+    settings = {**QUICK, "participants": root, "out": tmp_path / "run"}
 
     run = tractlens.diktiometry(**settings)
     assert (run.summary["subjects"], run.summary["scans"], run.summary["independent"]) == (12, 14, 12)
@@ -103,12 +102,11 @@ def test_a_qsiprep_folder_is_a_study_whose_tensors_are_fitted_once(tmp_path, rng
         tractlens.diktiometry(**settings)
 
 
-@pytest.mark.torch
 def test_series_without_masks_or_with_other_b_values_draw_warnings(tmp_path, rng):
     rows = []
     for index, (patient, tensors) in enumerate(subjects(BASE, "none", (), 4, rng)):
         rows.append((f"s{index}", write_series(tmp_path / f"s{index}", tensors, B * (1 + patient)).name, patient))
     path = write_csv(tmp_path / "scans.csv", ("subject", "dwi", "ill"), rows)
-    said = " ".join(tractlens.diktiometry(participants=path, **QUICK, epochs=1, out=tmp_path / "run").warnings)
+    said = " ".join(tractlens.diktiometry(participants=path, **QUICK, out=tmp_path / "run").warnings)
     assert "4 with b = 1000; 4 with b = 2000" in said
     assert "no brain mask" in said

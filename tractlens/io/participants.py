@@ -8,6 +8,7 @@ from pathlib import Path
 from tractlens.io.bids import brain_mask, participants_table
 from tractlens.io.bids_scans import SESSION, optional_text, series_of_rows
 from tractlens.io.dwi import gradient_files, holds_series
+from tractlens.io.missing_codes import MissingCodes
 from tractlens.io.scores import Scores
 from tractlens.io.tables import Table
 from tractlens.jobs.errors import InputError
@@ -109,15 +110,24 @@ class Participants:
     `registering` says whether the scans will be registered to a template, which decides between BIDS spaces.
     """
 
-    def __init__(self, path: Path, note: Note, id_column: str | None, decimal: str, *, registering: bool) -> None:
+    def __init__(
+        self,
+        path: Path,
+        note: Note,
+        id_column: str | None,
+        decimal: str,
+        *,
+        registering: bool,
+        missing: MissingCodes | None = None,
+    ) -> None:
         self.path = participants_table(path) if path.is_dir() else path
         table = Table(self.path, lambda _: None, decimal, id_column)
         self._found: dict[str, list[Path]] | None = None
         if column := _column_of_scans(table, id_column):
-            self.scores = Scores(self.path, note, id_column, decimal, per=column)
+            self.scores = Scores(self.path, note, id_column, decimal, per=column, missing=missing)
             return
         per = SESSION if table.find(SESSION) is not None else None
-        self.scores = Scores(self.path, note, id_column, decimal, per=per)
+        self.scores = Scores(self.path, note, id_column, decimal, per=per, missing=missing)
         self._found = series_of_rows(self.scores, path if path.is_dir() else path.parent, registering, note)
         self.scores.subjects = [subject for subject in self.scores.subjects for _ in self._found.get(subject, [])]
 

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
+from typing import Any
 
 from tractlens.jobs.base import Job, LongJob, seed_option
 from tractlens.jobs.errors import InputError
 from tractlens.jobs.options import option
+from tractlens.jobs.run import open_run
 from tractlens.jobs.shared import (
     PRESETS,
+    DescribesColumns,
     ReadsDwi,
-    ReadsTables,
     device_option,
     image_option,
     label_names_option,
@@ -20,7 +22,21 @@ from tractlens.jobs.shared import (
 )
 
 METRICS = ("md", "anisotropy", "fa", "planarity")
+PLACE = "place"  # the maps of where the scans differ, in whatever way
+REGIONAL, NETWORK = "regional", "network"  # the summary's `model`
 FA_HOLDS = ("md", "anisotropy", "neither")
+
+
+def _max_b_option() -> Any:
+    return option(
+        "Fit only the volumes of a series up to this b-value.",
+        None,
+        label="Largest b",
+        unit="s/mm²",
+        minimum=100,
+        metavar="B",
+        advanced=True,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,15 +75,7 @@ class Tensor(ReadsTensors, ReadsDwi):
         picks="image",
     )
     _: KW_ONLY
-    max_b: float | None = option(
-        "Fit only the volumes up to this b-value.",
-        None,
-        label="Largest b",
-        unit="s/mm²",
-        minimum=100,
-        metavar="B",
-        advanced=True,
-    )
+    max_b: float | None = _max_b_option()
     template: Path | None = image_option(
         "Also register to this image, into the subfolder registered.", "Template", advanced=True
     )
@@ -81,16 +89,16 @@ class Tensor(ReadsTensors, ReadsDwi):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Diktiometry(LongJob, ReadsTables, ReadsTensors):
-    """Train a 3D network on tensors, and map what it is sensitive to, beside ordinary voxel-based analysis."""
+class Diktiometry(LongJob, DescribesColumns, ReadsTensors):
+    """Predict from tensors, and map where and in what they differ, beside ordinary voxel-based analysis."""
 
     command = "diktiometry"
     runner = "tractlens.workflows.diktiometry.run"
     writes = ("metrics.csv", "evidence.csv", "predictions.csv", "clusters.csv", "alignment.csv", "losses.csv")
 
     participants: Path = option(
-        "A row for each scan: subject, tensor (a path from the table), the target, and optionally side, t1 and "
-        "transform.",
+        "A row for each scan: subject, tensor or dwi (a path from the table), the target, and optionally side, t1 "
+        "and transform. Or a BIDS or QSIPrep folder, or its participants.tsv.",
         metavar="TABLE",
         picks="file",
     )
@@ -99,13 +107,16 @@ class Diktiometry(LongJob, ReadsTables, ReadsTensors):
         "The value that marks patients. Default: the one that sorts last.", None, label="Patients are", metavar="VALUE"
     )
     covariate: tuple[str, ...] = option(
-        "Columns, such as age, sex or site, for the statistics to allow for.", (), label="Covariates", metavar="COLUMN"
+        "Columns, such as age, sex or site, for the verdict and the maps to allow for.",
+        (),
+        label="Covariates",
+        metavar="COLUMN",
     )
     template: Path | None = image_option(
         "Register every scan to this image. Without it they must share one grid.", "Template"
     )
     preset: str = option(
-        "default fits the grid and a laptop; paper is the published protocol.", "default", choices=PRESETS
+        "default is a closed-form model of regional means; paper is the published network.", "default", choices=PRESETS
     )
     group: str | None = option(
         "Column that names families. One is never split, and counts once.",
@@ -115,7 +126,7 @@ class Diktiometry(LongJob, ReadsTables, ReadsTensors):
         advanced=True,
     )
     route: str = option(
-        "Register the tensors before the network, or its maps after it.",
+        "Register the tensors before the model, or its maps after it.",
         "before",
         choices=("before", "after"),
         advanced=True,
@@ -125,6 +136,7 @@ class Diktiometry(LongJob, ReadsTables, ReadsTensors):
     )
     label_names: Path | None = label_names_option()
     mask: Path | None = image_option("Test only the voxels in which this image is not zero.", "Mask", advanced=True)
+    max_b: float | None = _max_b_option()
     correction: str | None = option(
         "Family-wise correction: by permuting (max-t, tfce) or by random fields. Default: max-t; in the paper's "
         "preset, rft.",
@@ -173,16 +185,19 @@ class Diktiometry(LongJob, ReadsTables, ReadsTensors):
     repeats: int | None = option(
         "Default: 2; in the paper's preset, 10.", None, minimum=1, maximum=100, metavar="R", advanced=True
     )
-    epochs: int | None = option("In place of the preset's.", None, minimum=1, metavar="N", advanced=True)
+    epochs: int | None = option(
+        "Of the paper's network, in place of its own.", None, minimum=1, metavar="N", advanced=True
+    )
     device: str = device_option()
     threads: int = threads_option()
     seed: int = seed_option()
 
     @property
     def needs_torch(self) -> bool:
-        return True
+        return self.preset == "paper"
 
     def check(self) -> None:
+        self.check_kinds((self.target, *self.covariate), confound_flag="--covariate")
         if self.target.casefold() in (name.casefold() for name in (*self.covariate, self.group or "")):
             raise InputError(
                 "--target", f"{self.target} is also a covariate or the group", "Give each column one role."
@@ -209,11 +224,22 @@ class Score(ReadsTensors):
 
     run: Path = option("A finished diktiometry run.", label="Trained run", positional=True, metavar="RUN", picks="run")
     _: KW_ONLY
-    tensor: Path = option("The new scan's tensors.", metavar="IMG", picks="image")
+    tensor: Path = option(
+        "The new scan: tensors, or a series with its gradients beside it.", metavar="IMG", picks="image"
+    )
     side: str | None = option("The affected side, if the run was given sides.", None, choices=("left", "right"))
+    covariate: tuple[str, ...] = option(
+        "The person's values of the run's covariates, such as age=63 site=B.",
+        (),
+        label="Covariates",
+        metavar="NAME=VALUE",
+    )
     t1: Path | None = image_option("The person's T1, through which to register.", "T1", advanced=True)
     transform: tuple[Path, ...] = transform_option()
 
     @property
     def needs_torch(self) -> bool:
-        return True
+        try:
+            return open_run(self.run).summary.get("model") != REGIONAL
+        except InputError:  # which the job itself reports
+            return False

@@ -13,7 +13,7 @@ from tractlens.core.volumes import Volume
 from tractlens.io.cohort import find_one_subject
 from tractlens.io.reference_tracts import CREDIT, LICENCE
 from tractlens.io.volumes import read_scalar_volume
-from tractlens.jobs.diktiometry import METRICS
+from tractlens.jobs.diktiometry import METRICS, PLACE
 from tractlens.jobs.errors import InputError
 from tractlens.report.slices import peak_of, upper
 from tractlens.scene.crossing_tracts import CrossingTracts
@@ -38,7 +38,7 @@ class MapResult(Result):
     takes_tracts = True
     two_sided: ClassVar[bool] = False
     anatomy: ClassVar[str] = "fa"
-    maps: ClassVar[tuple[str, ...]] = ("fa", "md", "anisotropy", "planarity")
+    maps: tuple[str, ...] = ("fa", "md", "anisotropy", "planarity")
 
     def read(self, name: str) -> Volume:
         assert self.run
@@ -123,7 +123,9 @@ class MapResult(Result):
 class ScoreResult(MapResult):
     """One person's sensitivity."""
 
-    two_sided, anatomy, maps = True, "maps/mean_fa", METRICS
+    two_sided = True
+    anatomy = "maps/mean_fa"
+    maps: tuple[str, ...] = METRICS
 
     def start(self) -> None:
         self.add_tables("predictions")
@@ -149,8 +151,19 @@ class DiktiometryResult(ScoreResult):
     def _significant(self, metrics: Sequence[str], analysis: str) -> Volume:
         """True where any of these metrics is significant."""
         endings = {NETWORK: ["significant"], ORDINARY: ["vba_significant"], BOTH: ["significant", "vba_significant"]}
-        maps = [self.read(f"maps/{metric}_{ending}") for metric in metrics for ending in endings[analysis]]
+        maps = [self._map(metric, ending) for metric in metrics for ending in endings[analysis]]
         return Volume(np.any([volume.data != 0 for volume in maps], axis=0), maps[0].affine)
+
+    def _map(self, metric: str, ending: str) -> Volume:
+        """The ordinary analysis has no map of place: its stand-in is the largest |t| of the four metrics."""
+        if metric != PLACE or not ending.startswith("vba"):
+            return self.read(f"maps/{metric}_{ending}")
+        maps = [self.read(f"maps/{each}_{ending}") for each in METRICS]
+        return Volume(np.max([np.abs(volume.data) for volume in maps], axis=0), maps[0].affine)
+
+    @property
+    def _shows_sensitivity(self) -> bool:
+        return self.map == "sensitivity" and self.analysis != ORDINARY and self.color_by != PLACE
 
     def _bundles(self, anywhere: Volume) -> Bundles:
         assert self.run
@@ -197,12 +210,14 @@ class DiktiometryResult(ScoreResult):
             self.background = self.folder.image("Template", self.read("template"))
         self.ordinary, self._clusters = (
             Overlay(self.folder, True),
-            self.listed("clusters", leave_out=("regions", "tracts")),
+            self.listed("clusters", leave_out=("regions", "tracts", "test")),
         )
         found = [row[1] for row in self._clusters[1] if row[0] == "network"]
-        self.color_by = found[0] if found else "md"
+        if f"maps/{PLACE}_t.nii.gz" in self.run.record["files"]:  # runs of format 1 have none
+            self.maps = (*self.maps, PLACE)
+        self.color_by = min(found, key=self.maps.index, default="md")
         self.analysis, self.map = BOTH, "significant" if found or not self.run.summary["supported"] else "sensitivity"
-        anywhere = self._significant(METRICS, BOTH)
+        anywhere = self._significant(self.maps, BOTH)
         self.crossing = CrossingTracts(self.folder, self._bundles(anywhere), anywhere, self.request.max_lines)
         self.redraw({"color_by"})
 
@@ -218,10 +233,10 @@ class DiktiometryResult(ScoreResult):
     def _statistic(self, ordinary: bool) -> tuple[str, Volume]:
         kind = "t" if self.map == "t" else "significant"
         title = f"{ORDINARY if ordinary else NETWORK}\n{self.color_by}, t\n{'uncorrected' if kind == 't' else kind}"
-        return title, self.read(f"maps/{self.color_by}{'_vba' * ordinary}_{kind}")
+        return title, self._map(self.color_by, f"vba_{kind}" if ordinary else kind)
 
     def current(self) -> tuple[str, Volume]:
-        if self.map == "sensitivity" and self.analysis != ORDINARY:
+        if self._shows_sensitivity:
             return super().current()
         return self._statistic(self.analysis == ORDINARY)
 
@@ -234,7 +249,7 @@ class DiktiometryResult(ScoreResult):
         return max(super().top, float(beside))
 
     def first_threshold(self) -> float:
-        if self.map == "sensitivity" and self.analysis != ORDINARY:
+        if self._shows_sensitivity:
             return super().first_threshold()
         return min(3.0, self.top) if self.map == "t" else 0.0
 

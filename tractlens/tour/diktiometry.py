@@ -35,7 +35,7 @@ def run(tour: Tour) -> None:
     tour.step("tensor", "the metrics of one simulated scan", Tensor, home / "new-patient.nii.gz", layout="mrtrix")
     settings = {"participants": participants, "target": "diagnosis", "positive": "patient", "layout": "mrtrix"}
     found = tour.step(
-        "diktiometry", "the network, its maps and their tests", Diktiometry, **settings, repeats=1, seed=tour.job.seed
+        "diktiometry", "the model, its maps and their tests", Diktiometry, **settings, repeats=1, seed=tour.job.seed
     )
     scored = tour.step(
         "score",

@@ -48,12 +48,11 @@ def test_degenerate_tensors_are_masked_metric_by_metric():
     assert np.isfinite(sensitivities(tensors, np.ones((4, 6)))).sum(axis=0).tolist() == [1, 3, 0, 0]
 
 
-@pytest.mark.parametrize("paper", [True, False])
-def test_the_map_is_the_derivative_of_the_whole_pipeline(rng, paper):
+def test_the_map_is_the_derivative_of_the_whole_pipeline(rng):
     volumes = np.float32([1.5, 0.1, 0, 0.7, 0, 0.4]) * rng.uniform(0.9, 1.1, (12, 9, 10, 7, 6)).astype(np.float32)
     volumes[:, 4, 4, 3] = 0
     scans = Scans(lambda row: pooled(volumes[row], 2)[0], np.arange(12.0), False, np.arange(12), np.full(12, 4))
-    fitted = fit(scans, Protocol(paper, False, epochs=2), 0, lambda *_: None, lambda: None)
+    fitted = fit(scans, Protocol(True, False, epochs=2), 0, lambda *_: None, lambda: None)
     fitted.network.double()
     kinds = [type(layer) for layer in fitted.network.modules()]
     assert (kinds.count(torch.nn.Conv3d), kinds.count(torch.nn.Linear)) == (8, 2)

@@ -15,6 +15,7 @@ from tractlens.tensors.warping import has_tensor
 
 CHANNELS = 8
 SIZE, FA, MODE = 0, 1, 2
+SHAPE_AND_SIZE = slice(3)
 COMPONENTS = slice(3, CHANNELS)
 
 _A, _B, _C = 1 / math.sqrt(3), 1 / math.sqrt(2), 1 / math.sqrt(6)

@@ -1,4 +1,4 @@
-"""What a study will cost, roughly: from one timed pass through its network, and from the size of its grid."""
+"""What a study will cost, roughly: from the size of its grid, and from one timed pass through the paper's network."""
 
 from __future__ import annotations
 
@@ -8,13 +8,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import torch
 
-from tractlens.learning.training import seeded_torch
-from tractlens.methods.diktiometry.network import TensorNetwork
-from tractlens.methods.diktiometry.protocol import Protocol
+from tractlens.methods.diktiometry.protocol import REGIONAL_VOXELS, Protocol, pooling_for
 
-_REGISTERING, _PER_VOXEL, _FRONT_PER_VOXEL = 10.0, 1.5e-6, 1e-6  # seconds a scan, as measured on a laptop's core
+# Seconds for one scan, as measured on one core.
+_REGISTERING = 10.0
+_MAPPING_A_VOXEL = 2e-6
+_REGIONAL_VOXEL = 4e-7  # in each fold that it is trained in
+# Bytes.
+_AT_REST = 6e8
+_NETWORK_VOXEL = 500
+_REGIONAL_SCAN = 3.5e6
+_TESTED_VOXEL = 2.0  # of each scan: four bytes, where the brain fills half of the grid
+_STORED_VOXEL = 100.0
 
 
 @dataclass(frozen=True)
@@ -26,28 +32,37 @@ class Cost:
     disk: float
 
 
-def _seconds_a_scan(protocol: Protocol, shape: Sequence[int]) -> float:
+def _network_seconds(protocol: Protocol, shape: Sequence[int]) -> float:
+    """For one scan in one epoch."""
+    import torch
+
+    from tractlens.learning.training import seeded_torch
+    from tractlens.methods.diktiometry.network import TensorNetwork
+
     with seeded_torch(0, protocol.device, protocol.threads):
-        network, count = TensorNetwork(**protocol.size(shape)).to(protocol.device), min(protocol.at_once(shape), 8)
-        x = torch.ones(1, 6, *shape, device=protocol.device)
-        x = (network.front(x) if network.front else x).repeat(count, 1, 1, 1, 1)
+        network = TensorNetwork(**protocol.size(shape)).to(protocol.device)
+        count = min(protocol.at_once(shape), 8)
+        x = torch.ones(count, 6, *shape, device=protocol.device)
         for _ in range(2):
             start = time.perf_counter()
-            loss = network.trunk(x).sum()
+            loss = network(x).sum()
             loss.backward()
             loss.item()  # waits for a GPU
     return (time.perf_counter() - start) / count
 
 
 def estimate(protocol: Protocol, shape: Sequence[int], folds: np.ndarray, to_register: int) -> Cost:
-    (repeats, scans), count, voxels = folds.shape, int(folds.max()) + 1, math.prod(shape)
-    small = [-(-size // protocol.pooling(shape)) for size in shape]
-    trained = scans * repeats * (count - 1)
-    each = protocol.schedule(scans * (count - 1) // count).epochs * _seconds_a_scan(protocol, small)
-    each += 0 if protocol.paper else _FRONT_PER_VOXEL * math.prod(small)
-    working = 500 * voxels if protocol.paper else 30 * scans * math.prod(small)
+    """folds: (repeats, scans). to_register: how many scans have to be."""
+    repeats, scans = folds.shape
+    count = int(folds.max()) + 1
+    voxels = math.prod(shape)
+    each = _REGIONAL_VOXEL * voxels / pooling_for(shape, REGIONAL_VOXELS) ** 3
+    working = max(_REGIONAL_SCAN * scans, _TESTED_VOXEL * scans * voxels)
+    if protocol.paper:
+        each += protocol.schedule(scans * (count - 1) // count).epochs * _network_seconds(protocol, shape)
+        working = max(working, _NETWORK_VOXEL * voxels)
     return Cost(
-        trained * each + scans * voxels * _PER_VOXEL + to_register * _REGISTERING,
-        6e8 + max(working, 4.4 * scans * voxels),
-        scans * voxels * 80.0,
+        seconds=scans * repeats * (count - 1) * each + scans * voxels * _MAPPING_A_VOXEL + to_register * _REGISTERING,
+        memory=_AT_REST + working,
+        disk=scans * voxels * _STORED_VOXEL,
     )

@@ -1,4 +1,4 @@
-"""The network's size and schedule: as published, or fitted to the grid and to a laptop."""
+"""Which model runs on which grid, and the size and schedule of the paper's network."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any
 from tractlens.learning.recipes import Schedule
 
 PAPER_SHAPE = (96, 112, 96)
-_INPUT_VOXELS, _CONVOLVED_VOXELS = 300_000, 3000
+REGIONAL_VOXELS = 300_000  # at most, for the default model and the baselines: 4 mm for a whole head of 2 mm
 
 
 def pooling_for(shape: Sequence[int], most: int) -> int:
@@ -20,7 +20,7 @@ def pooling_for(shape: Sequence[int], most: int) -> int:
 
 @dataclass(frozen=True)
 class Protocol:
-    """registered: whether the network sees registered scans."""
+    """paper: whether the model is the paper's network. registered: whether it sees registered scans."""
 
     paper: bool
     registered: bool
@@ -30,19 +30,14 @@ class Protocol:
 
     def at_once(self, shape: Sequence[int]) -> int:
         """Scans that go through the network together. On a CPU few are faster, and need less memory."""
-        return max(1, (16_000_000 if self.device == "cuda" else 400_000) // math.prod(shape)) if self.paper else 64
+        return max(1, (16_000_000 if self.device == "cuda" else 400_000) // math.prod(shape))
 
     def pooling(self, shape: Sequence[int]) -> int:
-        """Over how many voxels along each axis the tensors are averaged before the network."""
-        return 1 if self.paper else pooling_for(shape, _INPUT_VOXELS)
+        """Over how many voxels along each axis the tensors are averaged before the model."""
+        return 1 if self.paper else pooling_for(shape, REGIONAL_VOXELS)
 
     def size(self, shape: Sequence[int]) -> dict[str, Any]:
-        if self.paper:
-            return {"shape": list(shape), "widths": [8, 16, 32, 64], "hidden": 128}
-        shrink = pooling_for(shape, _CONVOLVED_VOXELS)
-        return {"shape": list(shape), "widths": [14] * 4, "hidden": 16, "shrink": shrink, "impute": self.registered}
+        return {"shape": list(shape), "widths": [8, 16, 32, 64], "hidden": 128}
 
     def schedule(self, scans: int) -> Schedule:
-        if self.paper:
-            return Schedule(self.epochs or 160, 12, 1e-5, 0.01, coupled_decay=True, slowing=(50, 0.96))
-        return Schedule(self.epochs or min(40, max(8, round(1600 / scans))), 8, 2e-3, 0.1, average=1, epsilon=1e-3)
+        return Schedule(self.epochs or 160, 12, 1e-5, 0.01, coupled_decay=True, slowing=(50, 0.96))

@@ -9,6 +9,7 @@ import numpy as np
 
 from tractlens.core.volumes import Volume, transform
 from tractlens.io.frames import frame_axes, rotation_of_six
+from tractlens.methods.diktiometry.channels import COMPONENTS, channels
 from tractlens.tensors.grids import canonical, empty_grid, grid_points, sample_known, stored_like, voxel_sizes
 from tractlens.tensors.metrics import sensitivities, shape_metrics
 from tractlens.tensors.warping import MIRROR, has_tensor, mirrored, warp_tensors
@@ -55,6 +56,10 @@ class Prepared:
         """METRICS on the maps' grid, with diffusivities in µm²/ms; NaN where a tensor is not positive definite."""
         metrics, smallest, _ = shape_metrics(self.tensors)
         return self.on_maps(np.where(smallest > 0, metrics, np.nan))
+
+    def directions(self) -> np.ndarray:
+        """(5, I, J, K) the components that hold the fibers' direction, on the scan's own grid; NaN without a tensor."""
+        return channels(self.tensors.reshape(-1, 6))[COMPONENTS].reshape(-1, *self.tensors.shape[:3])
 
     def sensitivities(self, gradient: np.ndarray, factor: int, fa_holds: str) -> np.ndarray:
         """The sensitivity to METRICS on the maps' grid, from the gradient by the pooled tensors."""

@@ -10,13 +10,13 @@ from statistics import median_low
 import numpy as np
 from scipy import stats
 
-from tractlens.core.cohort import Target, joined_groups
+from tractlens.core.cohort import Confound, Target, fit_curves, joined_groups
+from tractlens.io.missing_codes import MissingCodes
 from tractlens.io.participants import Participants, Scan
-from tractlens.io.scores import same_value
 from tractlens.io.subjects import person_of
 from tractlens.io.volumes import read_scalar_volume
 from tractlens.jobs.diktiometry import Diktiometry
-from tractlens.jobs.errors import InputError, listing, suggestion
+from tractlens.jobs.errors import InputError, listing
 from tractlens.jobs.events import Note
 from tractlens.jobs.files import fingerprint
 from tractlens.learning.splits import assign_folds, seeded
@@ -24,6 +24,7 @@ from tractlens.methods.diktiometry.space import Space, twice_midline
 from tractlens.statistics.linear import Confounded, LinearModel
 from tractlens.tensors.grids import canonical, coarsened, voxel_sizes
 from tractlens.tensors.registration import NoOverlap, foreground
+from tractlens.workflows.diktiometry.covariates import read_roles
 from tractlens.workflows.diktiometry.series import brain_of
 
 
@@ -38,7 +39,8 @@ def means_by(group: np.ndarray, values: np.ndarray) -> np.ndarray:
 @dataclass(frozen=True)
 class Study:
     """Arrays have a row for each scan. person numbers `people`; group joins those who are not independent.
-    folds: (repeats, scans). tested: the scans that enter the tests of the maps."""
+    folds: (repeats, scans). tested: the scans that enter the tests of the maps.
+    design: the covariates, which `confounds` describe."""
 
     scans: list[Scan]
     people: list[str]
@@ -51,6 +53,12 @@ class Study:
     folds: np.ndarray
     tested: np.ndarray
     fingerprints: dict[str, str]
+    confounds: tuple[Confound, ...] = ()
+
+    @property
+    def terms(self) -> np.ndarray:
+        """(scans, terms) the design with its curves."""
+        return fit_curves(self.confounds, self.design)(self.design)
 
 
 def _flips(job: Diktiometry, scans: list[Scan], person: np.ndarray, note: Note) -> np.ndarray:
@@ -107,19 +115,22 @@ def comparable_scans(y: np.ndarray, group: np.ndarray, note: Note) -> np.ndarray
         return np.ones(len(y), bool)
     note(
         f"The number of scans differs with the target, so the maps were tested on the first {counts.min()} of each "
-        "person or family. The networks used them all."
+        "person or family. The models used them all."
     )
     return np.array([(group[:index] == own).sum() < counts.min() for index, own in enumerate(group)])
 
 
 def read_study(job: Diktiometry, note: Note) -> Study:
-    participants = Participants(job.participants, note, job.id_column, job.decimal, registering=bool(job.template))
+    participants = Participants(
+        job.participants,
+        note,
+        job.id_column,
+        job.decimal,
+        registering=bool(job.template),
+        missing=MissingCodes(job.missing),
+    )
     scores = participants.scores
-    target, y = scores.target(job.target, [job.positive] if job.positive else [])
-    if job.positive and not (target.classes and same_value(target.classes[1], job.positive)):
-        remedy = suggestion(job.positive, target.classes) if target.classes else "It is a number: leave --positive out."
-        raise InputError("--positive", f"{target.name} has no class '{job.positive}'", remedy)
-    design = scores.design([scores.confound(name) for name in job.covariate])
+    target, y, confounds, design = read_roles(job, scores)
     keep = ~np.isnan(y) & ~np.isnan(design).any(axis=1)
     if not keep.all():
         note(
@@ -145,9 +156,9 @@ def read_study(job: Diktiometry, note: Note) -> Study:
             job.participants, f"the scans of {listing(mixed)} differ in {target.name}", "Keep those of one kind."
         )
     group = joined_groups([*scores.groups(job.group, scores.ids), contents])
-    folds = _folds(job, target, y, design, group)
+    folds = _folds(job, target, y, fit_curves(confounds, design)(design), group)
     flip, tested = _flips(job, scans, person, note), comparable_scans(y, group, note)
-    return Study(scans, people.tolist(), target, y, design, person, group, flip, folds, tested, fingerprints)
+    return Study(scans, people.tolist(), target, y, design, person, group, flip, folds, tested, fingerprints, confounds)
 
 
 def _usual_midline(job: Diktiometry, scans: list[Scan]) -> int:

@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from tractlens.core.volumes import Volume, transform
-from tractlens.io.arrays import read_arrays
 from tractlens.io.atlas import Atlas
 from tractlens.io.tables import write_result
 from tractlens.io.volumes import write_map
-from tractlens.jobs.diktiometry import METRICS
+from tractlens.jobs.diktiometry import METRICS, PLACE
 from tractlens.jobs.folder import RunFolder
+from tractlens.methods.diktiometry.place import Cluster, Finding, MapTest, as_the_network_sees, findings
 from tractlens.statistics.clusters import clusters
 from tractlens.tensors.grids import sample
 from tractlens.tracts.crossing import Passages
 from tractlens.workflows.diktiometry.reference import describe, reference_for
-from tractlens.workflows.diktiometry.units import Setting
+from tractlens.workflows.diktiometry.units import Setting, sensitivity_test
 
-CLUSTER_COLUMNS = ("analysis", "metric", "peak_t", "p_fwe", "x", "y", "z", "volume_mm3", "region", "regions", "tracts")
+CLUSTER_COLUMNS = Cluster._fields
+_PAPERS_SMALLEST_CLUSTER = 256  # mm³
+_UNTESTED = 0.05  # share of the voxels above which a warning is given
 _SCANS_FOR_ANATOMY = 10  # enough to show where the white matter lies
 
 
@@ -34,7 +35,7 @@ def _regions(atlas: Atlas | None, points: np.ndarray, peak: int) -> tuple[str, s
     return atlas.name(labels[peak]) if labels[peak] else "", "; ".join(shares)
 
 
-def _means(setting: Setting, row: int) -> Iterator[np.ndarray]:
+def _means(setting: Setting, row: str) -> Iterator[np.ndarray]:
     """The mean over people of one row of the scans' maps, and the mean of its size."""
     person = setting.study.person
     total = np.zeros((3, len(setting.scan_map(0, row))))
@@ -62,56 +63,86 @@ def _reference_passages(folder: RunFolder, setting: Setting) -> Passages:
     return Passages(reference.bundles, setting.space.grid)
 
 
+def _findings(setting: Setting) -> dict[tuple[str, str], Finding]:
+    """By analysis and metric."""
+    results = {test: result for test in setting.tests() if (result := setting.result(test))}
+    of_scans = {test: results[test] for test in setting.tests_of_scans() if test in results}
+    found = {("network", name): own for name, own in findings(of_scans, setting.job.method, setting.job.alpha).items()}
+    for metric in METRICS:
+        if setting.protocol.paper:
+            found["network", metric] = as_the_network_sees(found["network", metric], results[sensitivity_test(metric)])
+        ordinary = results[MapTest(metric)]
+        found["vba", metric] = Finding(ordinary, [MapTest(metric)], np.zeros(len(ordinary.t), int))
+    return found
+
+
+def _warn_of_untested(folder: RunFolder, setting: Setting) -> None:
+    share = max(setting.untested_share(MapTest(metric)) for metric in METRICS)
+    if share > _UNTESTED:
+        folder.warn(f"{share:.0%} of the voxels were not tested, for some scan's tensors are missing or degenerate.")
+
+
 def write_maps(
     folder: RunFolder, setting: Setting, supported: bool, atlas: Atlas | None
-) -> tuple[dict[str, np.ndarray], list[list[Any]]]:
-    """Returns the maps by name, on the grid that they were computed on, and the clusters' rows."""
-    job, grid, mask = setting.job, setting.space.grid, setting.shared()["mask"]
-    voxel, maps, rows = abs(np.linalg.det(grid.affine)), {"mask": mask.astype(np.uint8)}, list[list[Any]]()
-    smallest = job.min_cluster if job.min_cluster is not None else 256 if job.preset == "paper" else 0
+) -> tuple[dict[str, np.ndarray], list[Cluster]]:
+    """Returns the maps by name, on the grid that they were computed on, and the clusters."""
+    job = setting.job
+    grid = setting.space.grid
+    mask = setting.shared()["mask"]
+    voxel = abs(np.linalg.det(grid.affine))
+    smallest = job.min_cluster
+    if smallest is None:
+        smallest = _PAPERS_SMALLEST_CLUSTER if setting.protocol.paper else 0
     passages = _reference_passages(folder, setting)
+    _warn_of_untested(folder, setting)
 
     def volume(values: np.ndarray) -> np.ndarray:
         data = np.zeros(mask.shape, np.float32)
         data[mask] = values
         return data
 
-    for row, (analysis, metric) in enumerate((kind, name) for kind in ("network", "vba") for name in METRICS):
-        stem, (about, arrays) = metric + "_vba" * (analysis == "vba"), read_arrays(setting.checkpoint("test", row))
-        t, p, significant = volume(arrays["t"]), volume(arrays["p"]), volume(np.zeros(1))
-        if analysis == "vba" or supported:
-            for index in clusters(t * (p <= np.float32(job.alpha)), smallest / voxel - 1e-6):
-                significant[index], peak = t[index], int(np.abs(t[index]).argmax())
-                points = transform(grid.affine, np.column_stack(index))
-                in_cluster = np.zeros(mask.shape, bool)
-                in_cluster[index] = True
-                rows.append(
-                    [
-                        analysis,
-                        metric,
-                        t[index][peak],
-                        p[index].min(),
-                        *points[peak].round(2),
-                        voxel * len(points),
-                        *_regions(atlas, points, peak),
-                        describe(passages.through(in_cluster)),
-                    ]
+    maps = {"mask": mask.astype(np.uint8)}
+    rows = []
+    for (analysis, metric), finding in _findings(setting).items():
+        t = volume(finding.map.t)
+        p = volume(finding.map.p)
+        strongest = volume(finding.strongest).astype(int)
+        passed = (p <= np.float32(job.alpha)) & (supported or analysis == "vba")
+        significant = np.zeros_like(t)
+        for index in clusters(t * passed, smallest / voxel - 1e-6):
+            significant[index] = t[index]
+            peak = int(np.abs(t[index]).argmax())
+            points = transform(grid.affine, np.column_stack(index))
+            x, y, z = points[peak].round(2)
+            region, regions = _regions(atlas, points, peak)
+            in_cluster = np.zeros(mask.shape, bool)
+            in_cluster[index] = True
+            rows.append(
+                Cluster(
+                    analysis=analysis,
+                    metric=metric,
+                    peak_t=t[index][peak],
+                    p_fwe=p[index].min(),
+                    x=x,
+                    y=y,
+                    z=z,
+                    volume_mm3=voxel * len(points),
+                    region=region,
+                    regions=regions,
+                    tracts=describe(passages.through(in_cluster)),
+                    test=finding.tests[strongest[index][peak]].description,
                 )
-        maps |= {f"{stem}_t": t, f"{stem}_significant": significant}
-        folder.summary.setdefault("thresholds", {})[stem] = about["threshold"]
-        if about["untested"] > 0.05 * mask.sum():
-            folder.warn(
-                f"{stem} was not tested in {about['untested'] / mask.sum():.0%} of the voxels, where some scan's "
-                "tensors are missing or degenerate."
             )
-    for row, metric in enumerate(METRICS):
-        maps |= zip(
-            (f"{metric}_sensitivity", f"{metric}_sensitivity_size"), map(volume, _means(setting, 8 + row)), strict=True
-        )
-    maps["mean_fa"] = volume(next(_means(setting, 4 + METRICS.index("fa"))))
+        stem = f"{metric}_vba" if analysis == "vba" else metric
+        maps |= {f"{stem}_t": t, f"{stem}_significant": significant}
+        folder.summary.setdefault("thresholds", {})[stem] = finding.map.threshold
+    for metric in METRICS:
+        name = f"{metric}_sensitivity"
+        maps[name], maps[f"{name}_size"] = map(volume, _means(setting, name))
+    maps["mean_fa"] = volume(next(_means(setting, "fa")))
     folder.claim(*(f"maps/{name}.nii.gz" for name in maps))
     for name, data in maps.items():
         write_map(folder, f"maps/{name}.nii.gz", setting.space.stored(data))
-    rows.sort(key=lambda row: (row[0], METRICS.index(row[1]), -abs(row[2])))
+    rows.sort(key=lambda row: (row.analysis, (PLACE, *METRICS).index(row.metric), -abs(row.peak_t)))
     write_result(folder, "clusters.csv", CLUSTER_COLUMNS, rows)
     return maps, rows

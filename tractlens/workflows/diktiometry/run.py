@@ -6,40 +6,36 @@ import math
 import shutil
 from dataclasses import asdict
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import stats
-from scipy.special import expit
 
 from tractlens.core.volumes import Volume
-from tractlens.io.arrays import read_arrays, write_arrays
+from tractlens.io.arrays import write_arrays
 from tractlens.io.atlas import read_atlas
 from tractlens.io.tables import write_result
 from tractlens.io.volumes import read_scalar_volume, write_map
-from tractlens.jobs.diktiometry import METRICS, Diktiometry
+from tractlens.jobs.diktiometry import NETWORK, REGIONAL, Diktiometry
 from tractlens.jobs.errors import InputError, listing
 from tractlens.jobs.files import fingerprint
 from tractlens.jobs.folder import RunFolder
 from tractlens.jobs.run import is_simulated
-from tractlens.learning.chance import bound_p, corrected_p
-from tractlens.learning.evidence import Evidence, fold_scores
-from tractlens.learning.metrics import p_better
-from tractlens.learning.training import choose_device
 from tractlens.methods.diktiometry.cost import estimate
 from tractlens.methods.diktiometry.protocol import Protocol
 from tractlens.report.diktiometry import diktiometry_page
 from tractlens.workflows.common.alignment import POOR
 from tractlens.workflows.common.executor import run_units, worker_count
 from tractlens.workflows.common.masks import check_overlap, read_mask
-from tractlens.workflows.diktiometry.inputs import Study, make_space, means_by, read_study
+from tractlens.workflows.diktiometry.evidence import check_power, gather_evidence, verdict
+from tractlens.workflows.diktiometry.inputs import make_space, read_study
 from tractlens.workflows.diktiometry.maps import write_maps
+from tractlens.workflows.diktiometry.models import model_file
 from tractlens.workflows.diktiometry.scans import Reading, ScanUnit, Survey, prepare_scan
-from tractlens.workflows.diktiometry.units import SHARED, Setting, model_file
-from tractlens.workflows.train.evidence import PREDICTION_COLUMNS, write_evidence
+from tractlens.workflows.diktiometry.units import SHARED, Setting
 
 TEMPLATE = "template.nii.gz"
 _COVERED = 0.8  # share of the scans that must have a tensor in a voxel
+_LARGE = 2e7  # voxels in all scans, above which further processes repay their start
 _SHARED_MEMORY = 3.5e9  # bytes that workers may use together, where --workers leaves it open
 
 
@@ -70,10 +66,10 @@ def _announce(folder: RunFolder, setting: Setting) -> int:
 
 def _prepare(folder: RunFolder, setting: Setting, most: int) -> Survey:
     job, study = setting.job, setting.study
-    reading = Reading(setting.space, job.template, job.layout, job.frame)
-    units = [ScanUnit(reading, scan, bool(study.flip[i]), setting.cached(i)) for i, scan in enumerate(study.scans)]
+    reading = Reading(setting.space, job.template, job.layout, job.frame, job.max_b)
+    units = [ScanUnit(reading, scan, bool(study.flip[i]), setting.pooled(i)) for i, scan in enumerate(study.scans)]
     waiting = [unit for unit in units if not unit.cached.file("about").exists()]
-    heavy = bool(job.template) or len(waiting) * math.prod(setting.space.shape) > 2e7
+    heavy = bool(job.template) or len(waiting) * math.prod(setting.space.shape) > _LARGE
     errors = sorted(
         filter(
             None, run_units(folder, "Preparing scans", prepare_scan, waiting, total=len(units), heavy=heavy, most=most)
@@ -119,76 +115,38 @@ def _judge_alignment(folder: RunFolder, setting: Setting, survey: Survey) -> np.
 
 def _compute(folder: RunFolder, setting: Setting, places: list[tuple[int, int]], most: int) -> None:
     """Run the units that are not finished, stage by stage."""
-    job, scans, rows = setting.job, range(len(setting.study.scans)), range(2 * len(METRICS))
-    stage, large = (
-        partial(run_units, folder, threads=job.threads, most=most),
-        len(scans) * math.prod(setting.space.shape) > 2e7,
-    )
+    job = setting.job
+    scans = range(len(setting.study.scans))
+    stage = partial(run_units, folder, threads=job.threads, most=most)
+    large = len(scans) * math.prod(setting.space.shape) > _LARGE
     untrained = [
         at
         for at in places
         if not (setting.checkpoint("fold", *at).exists() and (folder.path / model_file(*at)).exists())
     ]
-    stage("Training networks", setting.train_fold, untrained, total=len(places), heavy=True)
+    heavy = setting.protocol.paper or len(untrained) * len(scans) * math.prod(setting.space.shape) > _LARGE
+    stage("Training models", setting.train_fold, untrained, total=len(places), heavy=heavy)
     unmapped = [index for index in scans if not setting.cached(index).file("maps.npy").exists()]
     stage("Mapping scans", setting.map_scan, unmapped, total=len(scans), heavy=large)
-    untested = [row for row in rows if not setting.checkpoint("test", row).exists()]
-    stage("Testing maps", setting.test_map, untested, total=len(rows), heavy=large or job.method == "tfce")
+    unsearched = [] if setting.checkpoint("relation").exists() else [None]
+    stage("Looking for a relation", setting.find_relation, unsearched, total=1, heavy=False)
+    tests = setting.tests()
+    untested = [test for test in tests if not setting.checkpoint("test", test.name).exists()]
+    stage("Testing maps", setting.test_map, untested, total=len(tests), heavy=large or job.method == "tfce")
 
 
-def _score(study: Study, name: str, predicted: np.ndarray) -> Evidence:
-    """`predicted`: (repeats, people)."""
-    first, binary = np.unique(study.person, return_index=True)[1], bool(study.target.classes)
-    y, design, folds = means_by(study.person, study.y), means_by(study.person, study.design), study.folds[:, first]
-    scores, z = fold_scores(y, predicted, folds, binary, study.group[first], design, ranked=True)
-    p, method = min((bound_p(z), "bound"), (corrected_p(z, folds.max() + 1), "corrected resampled test × 50"))
-    return Evidence(name, study.target.name, len(y), int(folds.max() + 1), scores, p, method, p)
+def _protocol(job: Diktiometry, folder: RunFolder) -> Protocol:
+    paper = job.preset == "paper"
+    device = "cpu"
+    if paper:
+        from tractlens.learning.training import choose_device
 
-
-def _check_power(folder: RunFolder, study: Study) -> None:
-    perfect = _score(study, "perfect", np.tile(means_by(study.person, study.y), (len(study.folds), 1)))
-    if not perfect.beats_chance:
-        folder.warn(
-            f"This study is too small to be supported: even perfect predictions would have p = {perfect.p:.2g}. Use "
-            "fewer --folds or covariates, or add subjects."
-        )
-
-
-def _evidence(folder: RunFolder, setting: Setting, places: list[tuple[int, int]]) -> list[Evidence]:
-    """Scores and predictions by person: the scans of one are averaged first."""
-    study, losses, rows, evidence = setting.study, list[Any](), list[Any](), []
-    outputs = {name: np.empty(study.folds.shape) for name in ("cnn", "ridge")}
-    for repeat, fold in places:
-        curve, arrays = read_arrays(setting.checkpoint("fold", repeat, fold))
-        losses += [("cnn", repeat + 1, fold + 1, *epoch) for epoch in curve]
-        for name, values in outputs.items():
-            values[repeat, study.folds[repeat] == fold] = arrays[name]
-    first, binary = np.unique(study.person, return_index=True)[1], bool(study.target.classes)
-    y, folds = means_by(study.person, study.y), study.folds[:, first]
-    for name, values in outputs.items():
-        predicted = means_by(study.person, values.T).T
-        predicted = expit(predicted) if binary else predicted
-        evidence.append(_score(study, name, predicted))
-        rows += [
-            (study.people[i], study.target.name, name, r + 1, folds[r, i] + 1, y[i], predicted[r, i])
-            for r, i in np.ndindex(folds.shape)
-        ]
-    evidence[0].p_beats_ridge = p_better(evidence[0].main, evidence[1].main, evidence[0].folds)
-    write_result(folder, "predictions.csv", PREDICTION_COLUMNS, rows)
-    write_result(folder, "losses.csv", ("model", "repeat", "fold", "epoch", "training", "validation"), losses)
-    write_evidence(folder, evidence)
-    return evidence
-
-
-def _verdict(network: Evidence) -> tuple[bool, str]:
-    found = f"{network.metric.replace('auc', 'AUC')} {network.summary(network.metric)[0]:.2f}, p = {network.p:.2g}"
-    if network.beats_chance:
-        return True, f"The network beats chance on held-out subjects ({found})."
-    return (
-        False,
-        f"The network does not beat chance on held-out subjects ({found}), so its maps may be noise and none is "
-        "marked significant.",
-    )
+        device, remark = choose_device(job.device)
+        if remark:
+            folder.warn(remark)
+    elif job.epochs or job.device == "cuda":
+        folder.info("The default model is fitted in closed form. --epochs and --device are for --preset paper.")
+    return Protocol(paper, job.route == "before", job.epochs, device, job.threads)
 
 
 def run(job: Diktiometry, folder: RunFolder) -> None:
@@ -197,16 +155,11 @@ def run(job: Diktiometry, folder: RunFolder) -> None:
     atlas = read_atlas(job.labels, job.label_names, folder.warn) if job.labels else None
     if atlas and job.labels:
         check_overlap(atlas.volume, job.labels, Volume(np.ones(space.shape, bool), space.affine), "the maps")
-    device, remark = choose_device(job.device)
-    if remark:
-        folder.warn(remark)
-    setting = Setting(
-        job, study, space, Protocol(job.preset == "paper", job.route == "before", job.epochs, device, job.threads)
-    )
+    setting = Setting(job, study, space, _protocol(job, folder))
     folder.simulated |= any(is_simulated(scan.tensor) for scan in study.scans)
-    folder.begin(study.fingerprints | {str(path): fingerprint(path) for path in job.paths()})
+    folder.begin(study.fingerprints | {str(path): fingerprint(path) for path in job.paths() if not path.is_dir()})
     most = _announce(folder, setting)
-    _check_power(folder, study)
+    check_power(folder, study)
     survey = _prepare(folder, setting, most)
     poor = _judge_alignment(folder, setting, survey)
     template = read_scalar_volume(job.template, lambda _: None) if job.template else None
@@ -216,8 +169,8 @@ def run(job: Diktiometry, folder: RunFolder) -> None:
     places = [(repeat, fold) for repeat, fold in np.ndindex(len(study.folds), study.folds.max() + 1)]
     folder.claim(*(model_file(*place) for place in places))
     _compute(folder, setting, places, most)
-    evidence = _evidence(folder, setting, places)
-    supported, reason = _verdict(evidence[0])
+    evidence = gather_evidence(folder, setting, places)
+    supported, reason = verdict(evidence, setting)
     maps, clusters = write_maps(folder, setting, supported, atlas)
     folder.summary.update(
         supported=supported,
@@ -229,6 +182,8 @@ def run(job: Diktiometry, folder: RunFolder) -> None:
         target=study.target.name,
         positive=study.target.classes[1] if study.target.classes else None,
         sided=any(scan.side for scan in study.scans),
+        model=NETWORK if setting.protocol.paper else REGIONAL,
+        covariates=[asdict(confound) for confound in study.confounds],
         correction=job.method,
         space=asdict(space),
         pooling=setting.cached(0).pooling,

@@ -3,29 +3,31 @@
 from __future__ import annotations
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
+from tractlens.core.cohort import Confound
 from tractlens.io.participants import Scan
 from tractlens.io.tables import write_result
 from tractlens.io.volumes import read_volume, write_map
-from tractlens.jobs.diktiometry import METRICS, Score
-from tractlens.jobs.errors import InputError
+from tractlens.jobs.diktiometry import METRICS, REGIONAL, Score
+from tractlens.jobs.errors import InputError, listing
 from tractlens.jobs.events import Note
 from tractlens.jobs.files import fingerprint
 from tractlens.jobs.folder import RunFolder
 from tractlens.jobs.run import Run, open_run
-from tractlens.learning.training import seeded_torch
 from tractlens.methods.diktiometry.space import Space, pooled
 from tractlens.report.diktiometry import score_page
 from tractlens.tensors.grids import canonical
 from tractlens.tensors.warping import mirrored
 from tractlens.workflows.common.alignment import POOR
 from tractlens.workflows.common.executor import with_threads
+from tractlens.workflows.diktiometry.covariates import own_design
+from tractlens.workflows.diktiometry.models import MODEL, load_model
 from tractlens.workflows.diktiometry.run import TEMPLATE
 from tractlens.workflows.diktiometry.scans import Reading
-from tractlens.workflows.diktiometry.units import load_network
 
 _LACKING = 0.05
 
@@ -46,6 +48,20 @@ def _fits_better_shifted(fa: np.ndarray, usual: np.ndarray) -> bool:
     return bool(min(moved) < 0.9 * still)
 
 
+def _headline(summary: dict[str, Any], predicted: float, spread: str) -> str:
+    target = summary["target"]
+    what = f"Probability that {target} is {summary['positive']}" if summary["positive"] else f"Predicted {target}"
+    headline = f"{what}: {predicted:.3g} ({spread})."
+    if summary.get("model") == REGIONAL and summary["covariates"]:
+        names = listing(entry["name"] for entry in summary["covariates"])
+        headline += f" It comes from the scan alone, and leaves out what {names} would predict."
+    if not summary["positive"]:
+        return headline
+    if "model" not in summary:  # a run of format 1
+        return f"{headline} It ranks scans, but is not calibrated."
+    return f"{headline} It holds where patients are as common as in the run's cohort."
+
+
 def run(job: Score, folder: RunFolder) -> None:
     trained = open_run(job.run, "diktiometry")
     summary, settings, space = trained.summary, trained.record["job"], Space.from_record(trained.summary["space"])
@@ -61,7 +77,9 @@ def run(job: Score, folder: RunFolder) -> None:
             f"The scan was read as the run's were (layout {layout or 'detected'}, frame {frame or 'as usual'}). If "
             "another program wrote it, pass --layout."
         )
-    reading = Reading(space, trained.file(TEMPLATE) if settings["template"] else None, layout, frame)
+    reading = Reading(
+        space, trained.file(TEMPLATE) if settings["template"] else None, layout, frame, settings.get("max_b")
+    )
     name, flip = job.tensor.name.split(".")[0], job.side == "left"
     scan = Scan(name, job.tensor, job.side, job.t1, job.transform)
     prepared, agreement = with_threads(
@@ -73,13 +91,13 @@ def run(job: Score, folder: RunFolder) -> None:
         )
     if (lacking := _lacking(trained, np.isnan(fa := prepared.metrics()[2]), folder.warn)) > _LACKING:
         folder.warn(
-            f"The scan has no tensor in {lacking:.0%} of the region that the run uses. The networks cannot see an "
+            f"The scan has no tensor in {lacking:.0%} of the region that the run uses. The models cannot see an "
             "effect there, so its score may be wrong."
         )
     if _fits_better_shifted(fa, canonical(read_volume(trained.file("maps/mean_fa.nii.gz"), folder.warn)).data):
         folder.warn(
             "The scan fits the run's mean FA better when it is shifted, so it is not aligned with the run's scans. "
-            "The networks take that for an effect: do not trust its score."
+            "The models take that for an effect: do not trust its score."
         )
     if summary["sided"] and not job.side:
         folder.warn(
@@ -90,24 +108,28 @@ def run(job: Score, folder: RunFolder) -> None:
             "This scan was among the training scans, so its score is too good. The run's predictions.csv has its "
             "fair one."
         )
-    files, tensors = (
-        [trained.file(model) for model in summary["models"]],
-        pooled(prepared.tensors, summary["pooling"])[0],
-    )
-    outputs, gradient = [], np.zeros_like(tensors)
-    with seeded_torch(0, "cpu", 1):
-        for network in map(load_network, files):
-            outputs.append(network.output(tensors))
-            gradient += network.gradient(tensors) / len(files)
-            folder.progress("Scoring", len(outputs), len(files))
+    regional = summary.get("model") == REGIONAL
+    confounds = [Confound(**entry) for entry in summary["covariates"]] if regional else []
+    design = own_design(job.covariate, confounds, folder.warn)
+    files = [trained.file(model) for model in summary["models"]]
+    tensors = pooled(prepared.tensors, summary["pooling"])[0]
+    outputs = np.empty(len(files))
+    gradient = np.zeros_like(tensors)
+    for index, model in enumerate(map(load_model, files)):
+        outputs[index] = with_threads(1, model.output, tensors, design)
+        gradient += with_threads(1, model.gradient, tensors, design) / len(files)
+        folder.progress("Scoring", index + 1, len(files))
     folder.begin({str(path): fingerprint(path) for path in (*scan.files, *files)})
+    slope, intercept = summary.get("calibration", (1.0, 0.0))
+    outputs = slope * outputs + intercept
     link = expit if summary["positive"] else np.asarray
-    predicted, spread = float(link(np.mean(outputs))), float(np.std(link(outputs)))
+    predicted = float(link(np.mean(outputs)))
+    spread = float(np.std(link(outputs)))
     write_result(
         folder,
         "predictions.csv",
         ("subject", "target", "model", "predicted", "sd"),
-        [(name, summary["target"], "cnn", predicted, spread)],
+        [(name, summary["target"], MODEL, predicted, spread)],
     )
     found = [*prepared.sensitivities(gradient, summary["pooling"], settings["fa_holds"]), fa]
     maps = dict(zip([*(f"{metric}_sensitivity" for metric in METRICS), "mean_fa"], np.nan_to_num(found), strict=True))
@@ -115,13 +137,7 @@ def run(job: Score, folder: RunFolder) -> None:
         maps = {key: mirrored(data, space.midline) for key, data in maps.items()}
     for key, data in maps.items():
         write_map(folder, f"maps/{key}.nii.gz", space.stored(data))
-    what = (
-        f"Probability that {summary['target']} is {summary['positive']}"
-        if summary["positive"]
-        else f"Predicted {summary['target']}"
-    )
-    headline = f"{what}: {predicted:.3g} (SD {spread:.2g} over {len(files)} networks)."
-    headline += " It ranks scans, but is not calibrated." * bool(summary["positive"])
+    headline = _headline(summary, predicted, f"SD {spread:.2g} over {len(files)} models")
     folder.summary.update(predicted=predicted, supported=summary["supported"], reason=summary["reason"])
     folder.summary["headline"] = headline + f" NOT SUPPORTED: {summary['reason']}" * (not summary["supported"])
     score_page(name, headline, folder.summary, space.grid, maps).write(folder)

@@ -1,44 +1,60 @@
-"""The units of a diktiometry job: train one fold, make one scan's maps, and test one kind of map."""
+"""The units of a diktiometry job: train one fold, make one scan's maps, look for a relation, and test one map."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from tractlens.core.cohort import Cohort
 from tractlens.io.arrays import read_arrays, write_arrays
-from tractlens.io.limits import refusing_damage
-from tractlens.jobs.diktiometry import METRICS, Diktiometry
+from tractlens.jobs.diktiometry import METRICS, REGIONAL, Diktiometry
 from tractlens.jobs.errors import TractLensError
 from tractlens.jobs.files import atomic
 from tractlens.jobs.folder import Workspace
 from tractlens.jobs.losses import LossLog
 from tractlens.learning.fitting import Plan, fit_model
 from tractlens.learning.splits import seeded
-from tractlens.learning.training import seeded_torch
-from tractlens.methods.diktiometry.fitting import Fitted, Scans, fit
-from tractlens.methods.diktiometry.protocol import Protocol
+from tractlens.methods.diktiometry.place import (
+    CONTRAST,
+    DIRECTIONS,
+    RELATIVE,
+    SURROUNDINGS,
+    MapTest,
+    Relation,
+    linear_model,
+    strongest_relation,
+    tempered,
+    tests_for,
+)
+from tractlens.methods.diktiometry.protocol import REGIONAL_VOXELS, Protocol, pooling_for
+from tractlens.methods.diktiometry.regional import Subjects, fit_regional
+from tractlens.methods.diktiometry.regions import Regions
 from tractlens.methods.diktiometry.space import Space
 from tractlens.statistics.clusters import smooth
-from tractlens.statistics.correction import corrected
+from tractlens.statistics.correction import Corrected, corrected
 from tractlens.statistics.linear import LinearModel
 from tractlens.workflows.diktiometry.inputs import Study, means_by
+from tractlens.workflows.diktiometry.models import MODEL, Network, load_model, load_network, model_file
 from tractlens.workflows.diktiometry.scans import Cached
 
+__all__ = ["RIDGE", "SHARED", "Setting", "load_network", "model_file", "sensitivity_test"]
+
 SHARED = "shared"  # checkpoint with the mask, the baseline's features and the midlines
+RIDGE = "ridge"
+# The rows of a scan's maps. The last four are kept only for the paper's test.
+_CONTRASTS = tuple(f"{metric}_{CONTRAST}" for metric in METRICS)
+_RAW_SENSITIVITIES = tuple(f"{metric}_sensitivity" for metric in METRICS)
+_SMOOTH_SENSITIVITIES = tuple(f"{metric}_smooth_sensitivity" for metric in METRICS)
+_ROWS = (*METRICS, *_CONTRASTS, *DIRECTIONS, *_RAW_SENSITIVITIES, *_SMOOTH_SENSITIVITIES)
+_VARIANCE_FLOOR = 1e-3  # SPM's, so that voxels which the network ignores cannot be significant
 
 
-def model_file(repeat: int, fold: int) -> str:
-    return f"models/cnn-repeat{repeat + 1}-fold{fold + 1}.safetensors"
-
-
-def load_network(path: Path, device: str = "cpu") -> Fitted:
-    with refusing_damage(path):
-        fitted = Fitted.from_state(*read_arrays(path))
-    fitted.network.to(device)
-    return fitted
+def sensitivity_test(metric: str) -> MapTest:
+    """The paper's test: whether the smoothed sensitivity differs with the target."""
+    return MapTest(_SMOOTH_SENSITIVITIES[METRICS.index(metric)])
 
 
 @dataclass(frozen=True)
@@ -55,7 +71,12 @@ class Setting:
         return Workspace(self.job.out)
 
     def cached(self, index: int | np.integer) -> Cached:
+        """A scan as the run's own model takes it."""
         return Cached(self.work, int(index), self.protocol.pooling(self.space.network_shape))
+
+    def pooled(self, index: int | np.integer) -> Cached:
+        """A scan as the regional models take it."""
+        return Cached(self.work, int(index), pooling_for(self.space.network_shape, REGIONAL_VOXELS))
 
     def checkpoint(self, *place: object) -> Path:
         return self.work.checkpoints / "-".join(map(str, place))
@@ -63,13 +84,13 @@ class Setting:
     def shared(self) -> dict[str, np.ndarray]:
         return read_arrays(self.checkpoint(SHARED))[1]
 
-    def train_fold(self, place: tuple[int, int]) -> None:
-        study, shared, work = self.study, self.shared(), self.work
-        train, test = (np.flatnonzero((study.folds[place[0]] == place[1]) == held) for held in (False, True))
-        seed, log = (
-            int(seeded(self.job.seed, *place).integers(2**31)),
-            LossLog(work.path, f"repeat {place[0] + 1}, fold {place[1] + 1}"),
-        )
+    def _pooled_tensors(self, scans: np.ndarray, row: int) -> np.ndarray:
+        return self.pooled(scans[row]).for_network()
+
+    def _train_network(self, train: np.ndarray, seed: int, log: LossLog) -> Network:
+        from tractlens.methods.diktiometry.fitting import Scans, fit
+
+        study = self.study
         binary = bool(study.target.classes)
         # The paper mirrors controls at random; with a continuous target, those who have no side.
         free = np.array([not scan.side for scan in study.scans]) & ((study.y == 0) | (not binary))
@@ -78,58 +99,172 @@ class Setting:
             study.y[train],
             binary,
             study.group[train],
-            np.where(free, shared["midlines"], -1)[train],
+            np.where(free, self.shared()["midlines"], -1)[train],
         )
-        fitted = fit(scans, self.protocol, seed, log.add, work.stop.check)
-        with seeded_torch(0, "cpu", self.protocol.threads):
-            outputs = np.array([fitted.output(self.cached(row).for_network()) for row in test])
-        if not np.isfinite(outputs).all():
-            raise TractLensError("Training diverged. Look for scans with extreme tensors, and at the units in the log.")
-        coarse = shared["coarse"]
-        columns = [(str(index), "value") for index in range(coarse.shape[1])]
+        return Network(fit(scans, self.protocol, seed, log.add, self.work.stop.check), self.protocol.threads)
+
+    def _ridge_outputs(self, train: np.ndarray, test: np.ndarray, seed: int) -> np.ndarray:
+        study = self.study
+        coarse = self.shared()["coarse"]
         table = Cohort(
-            [""] * len(coarse), columns, [study.target], [], coarse, study.y[:, None], study.group, study.design[:, :0]
+            subjects=[""] * len(coarse),
+            columns=[(str(index), "value") for index in range(coarse.shape[1])],
+            targets=[study.target],
+            confounds=list(study.confounds),
+            x=coarse,
+            y=study.y[:, None],
+            groups=study.group,
+            design=study.design,
         )
-        ridge = fit_model(table.rows(train), Plan("ridge"), seed)
-        linear = ridge.predictor.outputs(ridge.standardise(coarse[test], table.design[test]))[:, 0]
-        write_arrays(work.path / model_file(*place), *fitted.state(), work.scratch)
-        write_arrays(self.checkpoint("fold", *place), log.rows, {"cnn": outputs, "ridge": linear}, work.scratch)
+        ridge = fit_model(table.rows(train), Plan(RIDGE), seed)
+        return ridge.predictor.outputs(ridge.standardise(coarse[test], study.design[test]))[:, 0]
+
+    def train_fold(self, place: tuple[int, int]) -> None:
+        """Store the fold's model, and the outputs of it and of the baselines for the fold's test scans."""
+        study, work = self.study, self.work
+        repeat, fold = place
+        train = np.flatnonzero(study.folds[repeat] != fold)
+        test = np.flatnonzero(study.folds[repeat] == fold)
+        seed = int(seeded(self.job.seed, *place).integers(2**31))
+        log = LossLog(work.path, f"repeat {repeat + 1}, fold {fold + 1}")
+        subjects = Subjects(
+            load=partial(self._pooled_tensors, train),
+            y=study.y[train],
+            binary=bool(study.target.classes),
+            groups=study.group[train],
+            confounds=study.confounds,
+            design=study.design[train],
+        )
+        models = fit_regional(subjects, seed, work.stop.check, only_baselines=self.protocol.paper)
+        outputs = {
+            name: np.array([model.output(self.pooled(row).for_network(), study.design[row]) for row in test])
+            for name, model in models.items()
+        }
+        outputs[RIDGE] = self._ridge_outputs(train, test, seed)
+        if self.protocol.paper:
+            network = self._train_network(train, seed, log)
+            outputs[MODEL] = np.array([network.output(self.cached(i).for_network(), study.design[i]) for i in test])
+            about, arrays = network.fitted.state()
+        else:
+            outputs[MODEL] = outputs.pop(REGIONAL)
+            about, arrays = models[REGIONAL].state()
+        if not np.isfinite(outputs[MODEL]).all():
+            raise TractLensError("Training diverged. Look for scans with extreme tensors, and at the units in the log.")
+        write_arrays(work.path / model_file(*place), about, arrays, work.scratch)
+        record = {"losses": log.rows, "shares": about.get("shares")}
+        write_arrays(self.checkpoint("fold", *place), record, outputs, work.scratch)
+
+    def _gradient(self, index: int) -> np.ndarray:
+        """The mean over the models that have not seen this scan."""
+        tensors = self.cached(index).for_network()
+        total = np.zeros_like(tensors)
+        for repeat, fold in enumerate(self.study.folds[:, index]):
+            model = load_model(self.work.path / model_file(repeat, fold), self.protocol.device, self.protocol.threads)
+            total += model.gradient(tensors, self.study.design[index])
+        return total / len(self.study.folds)
 
     def map_scan(self, index: int) -> None:
-        """Write (12, voxels): the smoothed sensitivities, the smoothed metrics, and the raw sensitivities."""
+        """Write the scan's `_ROWS` in the mask, and the median of each metric over its whole brain."""
         cached, work = self.cached(index), self.work
         work.stop.check()
-        prepared, tensors, mask = cached.prepared(), cached.for_network(), self.shared()["mask"]
-        with seeded_torch(0, "cpu", self.protocol.threads):
-            files = (work.path / model_file(repeat, fold) for repeat, fold in enumerate(self.study.folds[:, index]))
-            gradient = sum(load_network(file, self.protocol.device).gradient(tensors) for file in files) / len(
-                self.study.folds
-            )
-        raw, fwhm = (
-            prepared.sensitivities(np.asarray(gradient), cached.pooling, self.job.fa_holds),
-            self.space.in_voxels(self.job.fwhm),
-        )
-        rows = [smooth(values, fwhm)[mask] for values in (*raw, *prepared.metrics())]
+        prepared = cached.prepared()
+        mask = self.shared()["mask"]
+        fwhm = self.space.in_voxels(self.job.fwhm)
+        metrics = prepared.metrics()
+        sensitivities = prepared.sensitivities(self._gradient(index), cached.pooling, self.job.fa_holds)
+
+        rows = np.zeros((len(_ROWS) - (0 if self.protocol.paper else len(METRICS)), mask.sum()), np.float32)
+        to_smooth = dict(zip(METRICS, metrics, strict=True))
+        if self.space.box is None:
+            to_smooth |= zip(DIRECTIONS, prepared.directions(), strict=True)
+        if self.protocol.paper:
+            to_smooth |= zip(_SMOOTH_SENSITIVITIES, sensitivities, strict=True)
+        for name, values in to_smooth.items():
+            rows[_ROWS.index(name)] = smooth(values, fwhm)[mask]
+        for name, metric, values in zip(_CONTRASTS, METRICS, metrics, strict=True):
+            rows[_ROWS.index(name)] = rows[_ROWS.index(metric)] - smooth(values, SURROUNDINGS * fwhm)[mask]
+        for name, values in zip(_RAW_SENSITIVITIES, sensitivities, strict=True):
+            rows[_ROWS.index(name)] = values[mask]
+
+        known = metrics[:, np.isfinite(metrics).all(axis=0)]
+        levels = dict(zip(METRICS, np.median(known, axis=1).tolist(), strict=True)) if known.size else {}
+        write_arrays(cached.file("levels"), levels, {}, work.scratch)
         with atomic(cached.file("maps.npy"), work.scratch) as temporary:
-            np.save(temporary, np.array([*rows, *raw[:, mask]], np.float32))
+            np.save(temporary, rows)
 
-    def scan_map(self, index: int, row: int) -> np.ndarray:
-        return np.array(np.load(self.cached(index).file("maps.npy"), mmap_mode="r")[row])
+    def scan_map(self, index: int, name: str) -> np.ndarray:
+        return np.array(np.load(self.cached(index).file("maps.npy"), mmap_mode="r")[_ROWS.index(name)])
 
-    def test_map(self, row: int) -> None:
-        """Test one of the first eight rows of the scans' maps, with one mean map for each independent group."""
-        study, job, mask = self.study, self.job, self.shared()["mask"]
-        values = np.zeros((study.group.max() + 1, mask.sum()), np.float32)
-        groups, y, design = (column[study.tested] for column in (study.group, study.y, study.design))
-        for index, group in zip(np.flatnonzero(study.tested).tolist(), groups, strict=True):
-            values[group] += self.scan_map(index, row) / (groups == group).sum()
-        tested = np.isfinite(values.sum(axis=0))
-        values[:, ~tested] = 0
-        # The default network is blind to most voxels, and what little it shows there must not count.
-        floor = 0.0 if row >= len(METRICS) else 1e-3 if self.protocol.paper else 0.1
-        model = LinearModel(values, means_by(groups, y), means_by(groups, design), floor)
-        found = corrected(
-            model, mask, job.method, job.alpha, job.permutations, seeded(job.seed, 0, 0, 1), self.work.stop.check
+    def _by_group(self, values: np.ndarray) -> np.ndarray:
+        """From a row for each scan to the mean of each independent group's tested scans."""
+        return means_by(self.study.group[self.study.tested], values[self.study.tested])
+
+    def find_relation(self, _unit: None = None) -> None:
+        study = self.study
+        load = partial(self._pooled_tensors, np.arange(len(study.scans)))
+        regions = Regions.fit(load, len(study.scans))
+        features = regions.describe_all(load, len(study.scans), self.work.stop.check)
+        partners = regions.relative(features).partners(features)
+        found = strongest_relation(
+            self._by_group(features[:, partners]),
+            regions.channels_of(partners),
+            self._by_group(study.y),
+            self._by_group(study.terms),
         )
-        about = {"threshold": found.threshold, "freedom": model.freedom, "untested": int((~tested).sum())}
-        write_arrays(self.checkpoint("test", row), about, {"t": found.t, "p": found.p}, self.work.scratch)
+        about = {"channels": found.channels, "p": found.p}
+        write_arrays(self.checkpoint("relation"), about, {"sides": found.sides}, self.work.scratch)
+
+    def relation(self) -> Relation:
+        about, arrays = read_arrays(self.checkpoint("relation"))
+        return Relation(arrays["sides"], tuple(about["channels"]), about["p"])
+
+    def tests_of_scans(self) -> list[MapTest]:
+        return tests_for(self.relation(), self.job.alpha, directions=self.space.box is None)
+
+    def tests(self) -> list[MapTest]:
+        of_network = [sensitivity_test(metric) for metric in METRICS] if self.protocol.paper else []
+        return self.tests_of_scans() + of_network
+
+    def _group_maps(self, quantity: str, voxels: int) -> np.ndarray:
+        """(groups, voxels), filled one scan at a time."""
+        groups = self.study.group[self.study.tested]
+        values = np.zeros((groups.max() + 1, voxels), np.float32)
+        for index, group in zip(np.flatnonzero(self.study.tested).tolist(), groups, strict=True):
+            values[group] += self.scan_map(index, quantity) / np.float32((groups == group).sum())
+        return values
+
+    def test_map(self, test: MapTest) -> None:
+        """Every test has the same permutations, so that they can be taken together."""
+        study, job, work = self.study, self.job, self.work
+        mask = self.shared()["mask"]
+        row = f"{test.quantity}_{CONTRAST}" if test.kind == CONTRAST else test.quantity
+        values = self._group_maps(row, mask.sum())
+        untested = ~np.isfinite(values.sum(axis=0))
+        values[:, untested] = 0
+        y = self._by_group(study.y)
+        terms = self._by_group(study.terms)
+        model: LinearModel | None
+        if test.quantity in _SMOOTH_SENSITIVITIES:
+            model = LinearModel(values, y, terms, _VARIANCE_FLOOR)
+        else:
+            levels = (read_arrays(self.cached(index).file("levels"))[0] for index in range(len(study.scans)))
+            level = self._by_group(np.array([own.get(test.quantity, 0.0) for own in levels]))
+            model = linear_model(test, values, level, y, terms, relation=self.relation(), alpha=job.alpha)
+        if model is None:
+            write_arrays(self.checkpoint("test", test.name), None, {}, work.scratch)
+            return
+        rng = seeded(job.seed, 0, 0, 1)
+        temper = tempered if test.kind == RELATIVE else np.asarray
+        found = corrected(model, mask, job.method, job.alpha, job.permutations, rng, work.stop.check, temper)
+        about = {"threshold": found.threshold, "untested": int(untested.sum())}
+        arrays = {"t": found.t, "p": found.p, "scores": found.scores, "maxima": found.maxima}
+        write_arrays(self.checkpoint("test", test.name), about, arrays, work.scratch)
+
+    def result(self, test: MapTest) -> Corrected | None:
+        """None for a test that could not be made."""
+        about, arrays = read_arrays(self.checkpoint("test", test.name))
+        return Corrected(threshold=about["threshold"], **arrays) if about else None
+
+    def untested_share(self, test: MapTest) -> float:
+        about, arrays = read_arrays(self.checkpoint("test", test.name))
+        return about["untested"] / len(arrays["t"])

@@ -1,0 +1,197 @@
+"""Where the tensors go with the target, and in what.
+
+A model's gradient cannot say: it is the same for everybody if the model is linear, and it is large wherever the model
+cancels noise (Haufe et al. 2014). So the scans themselves are tested, in each of the ways that the model can use them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from tractlens.jobs.diktiometry import METRICS, PLACE
+from tractlens.learning.scaling import residuals
+from tractlens.methods.diktiometry.channels import COMPONENTS, SIZE
+from tractlens.methods.diktiometry.learners import product_scores
+from tractlens.statistics.correction import Corrected, jointly
+from tractlens.statistics.linear import Confounded, LinearModel
+
+DIRECTIONS = tuple(f"direction{number}" for number in range(1, 6))
+DIFFERENCE, RELATIVE, CONTRAST, RELATION = "difference", "relative", "contrast", "relation"
+SURROUNDINGS = 2  # times the smoothing, as in the model's pyramid
+_RELATION_SHARE = 0.1  # of the error rate: what the search for a relation may add to it
+
+
+@dataclass(frozen=True)
+class MapTest:
+    """A test of one quantity at every voxel, as one of these kinds.
+
+    DIFFERENCE: it goes with the target. RELATIVE: it does so among people with the same whole-brain level of it.
+    CONTRAST: the quantity less its mean in the surroundings does so.
+    RELATION: how it goes with the `partner`, one of a `Relation`'s two regions, depends on the target.
+    """
+
+    quantity: str
+    kind: str = DIFFERENCE
+    partner: int = 0
+
+    @property
+    def name(self) -> str:
+        return f"{self.quantity}-{self.kind}-{self.partner}"
+
+    @property
+    def description(self) -> str:
+        return f"{'tensor components' if self.quantity in DIRECTIONS else self.quantity}: {self.kind}"
+
+
+@dataclass(frozen=True)
+class Relation:
+    """The two regional means whose product goes best with the target. sides: (2, n) +1 where a subject's is above
+    what is usual, else −1. channels: theirs. p: corrected for all the pairs that were tried."""
+
+    sides: np.ndarray
+    channels: tuple[int, int]
+    p: float
+
+
+def strongest_relation(x: np.ndarray, channels: np.ndarray, y: np.ndarray, terms: np.ndarray) -> Relation:
+    """Among (n, k) regional means of (k,) channels, by the largest standardised difference of a covariance (Cai et al.
+    2013), with Bonferroni's correction. The subjects are independent; terms: (n, terms) of their covariates."""
+    design = np.column_stack([y, terms])
+    x = residuals(x, design)
+    x /= np.maximum(x.std(axis=0), np.finfo(np.float32).eps)
+    z = np.abs(product_scores(x, residuals(y, terms)))
+    first, second = np.unravel_index(z.argmax(), z.shape)
+    freedom = max(len(y) - 1 - np.linalg.matrix_rank(design - design.mean(axis=0)), 1)
+    explained = min(float(z.max()) ** 2 / len(y), 1 - 1e-9)
+    t = np.sqrt(freedom * explained / (1 - explained))
+    p = min(1.0, len(z) * (len(z) + 1) * stats.t.sf(t, freedom))
+    return Relation(np.where(x[:, [first, second]].T > 0, 1.0, -1.0), (int(channels[first]), int(channels[second])), p)
+
+
+def _quantities_of(channel: int) -> list[str]:
+    """Those that can change with a channel."""
+    if channel == SIZE:
+        return ["md", "anisotropy"]
+    direction = [DIRECTIONS[channel - COMPONENTS.start]] if channel >= COMPONENTS.start else []
+    return ["anisotropy", "fa", "planarity", *direction]
+
+
+def tests_for(relation: Relation, alpha: float, *, directions: bool) -> list[MapTest]:
+    """directions: whether the scans' axes agree, so that their components can be compared."""
+    tests = [MapTest(metric, kind) for metric in METRICS for kind in (DIFFERENCE, RELATIVE, CONTRAST)]
+    tests += [MapTest(component) for component in DIRECTIONS]
+    if relation.p <= _RELATION_SHARE * alpha:
+        for partner, channel in enumerate(reversed(relation.channels)):
+            tests += [MapTest(quantity, RELATION, partner) for quantity in _quantities_of(channel)]
+    return [test for test in tests if directions or test.quantity not in DIRECTIONS]
+
+
+def tempered(t: np.ndarray) -> np.ndarray:
+    """A relative t map as it stands out from its own bulk (Devlin and Roeder 1999; Efron 2004).
+
+    A widespread change moves the whole-brain level, and healthy tissue then seems to have changed the other way.
+    """
+    tested = t[t != 0]
+    if not len(tested):
+        return t
+    size = np.clip(np.sign(t) * (t - np.median(tested)), 0, np.abs(t))
+    return (np.sign(t) * size / max(1.0, stats.median_abs_deviation(tested, scale="normal"))).astype(t.dtype)
+
+
+def _differs(level: np.ndarray, y: np.ndarray, terms: np.ndarray, alpha: float) -> bool:
+    model = LinearModel(level[:, None].astype(np.float32), y, terms)
+    return bool(2 * stats.t.sf(abs(model.t()[0]), model.freedom) <= alpha)
+
+
+def linear_model(
+    test: MapTest,
+    values: np.ndarray,
+    level: np.ndarray,
+    y: np.ndarray,
+    terms: np.ndarray,
+    *,
+    relation: Relation,
+    alpha: float,
+) -> LinearModel | None:
+    """The model of (n, V) values, which it overwrites. level: (n,) of the whole brain.
+
+    None if the level cannot be a reference: where it differs with the target, it would mark healthy tissue.
+    """
+    if test.kind in (DIFFERENCE, CONTRAST):
+        return LinearModel(values, y, terms)
+    if test.kind == RELATIVE and _differs(level, y, terms, alpha):
+        return None
+    try:
+        relative = LinearModel(values, y, np.column_stack([terms, level]))
+    except Confounded:
+        return None
+    if test.kind == RELATIVE:
+        return relative
+    # Only the partner's side is used, so that the product varies alike in all subjects and may be permuted.
+    relative.values *= relation.sides[test.partner, :, None].astype(np.float32)
+    return LinearModel(relative.values, y, terms)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Several tests taken together. strongest: (V,) the position among `tests` of the one that leads in each voxel."""
+
+    map: Corrected
+    tests: list[MapTest]
+    strongest: np.ndarray
+
+
+def _confirmed(test: MapTest, results: Mapping[MapTest, Corrected], alpha: float) -> Corrected:
+    """A contrast, only where the quantity itself differs in the same sense, at `alpha` without correction.
+
+    The healthy tissue around a lesion also stands out from its surroundings, in the opposite sense.
+    """
+    contrast = results[test]
+    others = (replace(test, kind=kind) for kind in (DIFFERENCE, RELATIVE))
+    own = np.max([np.sign(contrast.t) * results[other].t for other in others if other in results], axis=0)
+    kept = own >= stats.norm.isf(alpha / 2)
+    return replace(contrast, t=contrast.t * kept, p=np.where(kept, contrast.p, 1), scores=contrast.scores * kept)
+
+
+def findings(results: Mapping[MapTest, Corrected], method: str, alpha: float) -> dict[str, Finding]:
+    """The PLACE, from all tests; and each metric, from its own. A metric is significant only within the place, so the
+    error rate holds for all five maps together."""
+    results = {test: _confirmed(test, results, alpha) if test.kind == CONTRAST else results[test] for test in results}
+
+    def together(tests: list[MapTest]) -> Finding:
+        joint, strongest = jointly([results[test] for test in tests], method, alpha)
+        return Finding(joint, tests, strongest)
+
+    place = together(list(results))
+    found = {PLACE: replace(place, map=replace(place.map, t=np.abs(place.map.t)))}
+    for metric in METRICS:
+        own = together([test for test in results if test.quantity == metric])
+        found[metric] = replace(own, map=replace(own.map, p=np.maximum(own.map.p, place.map.p)))
+    return found
+
+
+def as_the_network_sees(finding: Finding, sensitivity: Corrected) -> Finding:
+    """The paper's test of a metric's sensitivity, kept where that metric itself goes with the target."""
+    return replace(finding, map=replace(sensitivity, p=np.maximum(sensitivity.p, finding.map.p)))
+
+
+class Cluster(NamedTuple):
+    """Significant voxels that touch. x, y, z: its peak in RAS mm. test: the one that is strongest there."""
+
+    analysis: str
+    metric: str
+    peak_t: float
+    p_fwe: float
+    x: float
+    y: float
+    z: float
+    volume_mm3: float
+    region: str
+    regions: str
+    tracts: str
+    test: str
