@@ -10,16 +10,24 @@ from scipy.optimize import nnls
 from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import SPEED, Missing, Row, data, faster, in_process, quietly, race, verdict
-from benchmarks.tissue import DEFAULT, shell_means
 from tractlens.core.streamlines import Streamlines
 from tractlens.core.volumes import Volume
 from tractlens.io.tck import TckWriter
 from tractlens.io.tracts import read_tracts
 from tractlens.io.volumes import read_labels, write_volume
-from tractlens.jobs.cerebellum import CerebellumParcellate
-from tractlens.methods.cerebellum.spectrum import atoms, elastic_net, spherical_mean
-from tractlens.simulate.cerebellum import phantom
+from tractlens.jobs.cerebellum import CerebellumParcellate, Smsi
+from tractlens.methods.cerebellum.spectrum import Spectrum, atoms, elastic_net, shells_of, spherical_mean
+from tractlens.simulate.cerebellum import phantom, scheme, signals
 from tractlens.tensors.grids import empty_grid, grid_points, sample
+
+DEFAULT = Spectrum(Smsi.l1, Smsi.l2, Smsi.axon_ratio, Smsi.immobile, Smsi.soma, Smsi.free)
+
+
+def shell_means(fractions: np.ndarray, shells: dict[float, int], rng: np.random.Generator) -> np.ndarray:
+    b, directions = scheme(shells)
+    values = signals(fractions, b, directions, 2, 40, rng)
+    means = np.column_stack([values[:, shells_of(b) == index].mean(axis=1) for index in range(len(shells))])
+    return means / means[:, :1]
 
 
 def _smsi(rng: np.random.Generator) -> Row:
@@ -39,7 +47,13 @@ def _smsi(rng: np.random.Generator) -> Row:
     np.testing.assert_allclose(elastic_net(a, means[:200], DEFAULT.l1, DEFAULT.l2), theirs(), atol=1e-6)
     with threadpool_limits(1):
         times = race(lambda: DEFAULT.maps(np.array(list(shells)), means), theirs, rounds=3)
-    return faster("smsi, 1,000 voxels on one core (equal weights)", times[0] / 20, "SciPy's `nnls`", times[1] * 5, 20)
+    return faster(
+        "smsi's elastic net, 1,000 voxels on one core (equal weights)",
+        times[0] / 20,
+        "SciPy's `nnls`",
+        times[1] * 5,
+        20,
+    )
 
 
 def _write(path: Path, parts: Iterator[Streamlines]) -> Path:

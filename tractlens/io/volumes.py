@@ -135,6 +135,15 @@ def read_labels(path: Path, note: Note) -> Volume:
     return Volume((np.rint(values) if values.dtype.kind == "f" else values).astype(np.int32), volume.affine)
 
 
+def read_description(path: Path) -> str:
+    """The remark in the header of a NIfTI that has been read before; other formats give none."""
+    import nibabel
+
+    if not path.name.lower().endswith((".nii", ".nii.gz")):
+        return ""
+    return str(nibabel.load(path).header["descrip"].item().decode("latin-1"))
+
+
 def write_volume(path: Path, volume: Volume, description: str = "") -> None:
     """Write a NIfTI whose qform and sform agree, so that every viewer puts it in the same place."""
     import nibabel

@@ -93,10 +93,18 @@ def _maps_section(page: Page, maps: dict[str, Volume], inside: np.ndarray, doubt
         f"{INTERVAL} SD of a value in about {COVERAGE:.0%} of simulated voxels. Much of that error is shared by "
         "neighbouring voxels, so averaging over a region does not remove it.",
     )
+    page.text(
+        "Fibers without a preferred direction give the signal of a mixture of isotropic compartments. So micro_fa and "
+        "intra_axonal read too low where fibers are strongly dispersed, and too high in such a mixture; their SDs are "
+        "large in both."
+    )
     plane = Plane(Volume(inside, maps["residual"].affine), 2)
     names = [*FRACTIONS, *(f"{name}_sd" for name in FRACTIONS), "micro_fa", "micro_fa_sd", "micro_md", "residual"]
     names = [name for name in names if name in maps]
-    caption = f"The middle axial slice. micro_md is in mm²/s, and the residual a share of S0. {SIDES}"
+    caption = (
+        "The middle axial slice. micro_md is in mm²/s. The residual is the misfit of the shells' means by the "
+        f"spectrum of Lyu et al., over S0. {SIDES}"
+    )
     with panels(page, caption, len(names), height=2.3) as axes:
         for ax, name in zip(axes, names, strict=True):
             scale: dict[str, Any] = {}

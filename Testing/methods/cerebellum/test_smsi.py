@@ -117,6 +117,17 @@ def test_undetermined_fractions_say_so_wherever_they_are_shown(tmp_path, rng):
         result.adjust(color_by=name)
         assert ("NOT DETERMINED" in result.overlay.volume.GetName()) == marked
 
+    grid = read_volume(run / "s0.nii.gz", quiet)
+    labels = image(tmp_path / "labels.nii", np.arange(1, 65, dtype=np.int16).reshape(4, 4, 4), grid.affine)
+    line = nibabel.affines.apply_affine(grid.affine, [[1, 1, 1], [2, 2, 2]])
+    nibabel.streamlines.save(nibabel.streamlines.Tractogram([line], affine_to_rasmm=np.eye(4)), tmp_path / "line.tck")
+    maps = {"somata": run / "intra_soma.nii.gz", "water": run / "free_water.nii.gz"}
+    for later in (
+        tractlens.cerebellum.regions(labels=labels, map=maps, out=tmp_path / "regions"),
+        tractlens.cerebellum.connectome(tmp_path / "line.tck", labels=labels, map=maps, out=tmp_path / "connectome"),
+    ):
+        assert [text.split()[2] for text in later.warnings if "NOT DETERMINED" in text] == ["somata"]
+
 
 @pytest.mark.parametrize(
     ("tissue", "snr", "rescale", "warning"),
@@ -136,8 +147,9 @@ def test_signals_that_the_fit_is_not_made_for_are_warned_of(tmp_path, rng, tissu
 
 def test_a_series_too_short_to_measure_its_noise_takes_it_from_the_user(tmp_path, rng):
     b, directions = scheme({0: 1, 1000: 3, 2500: 6})
+    b += (b > 0) * rng.uniform(-15, 15, len(b))  # as scanners report them
     values = Tissue(TISSUES["fluid"]).signals(b, directions, 27, 40, rng).reshape(3, 3, 3, -1)
     run = tractlens.cerebellum.smsi(series(tmp_path, values, b, directions), noise=800 / 40, out=tmp_path / "o")
     assert run.summary["snr"] == pytest.approx(40, rel=0.05)
     assert voxels(run / "free_water.nii.gz").mean() > 0.8
-    assert any("b = 1000 has under six directions" in text for text in run.warnings)
+    assert any(f"b = {b[1:4].mean():.0f} has under six directions" in text for text in run.warnings)

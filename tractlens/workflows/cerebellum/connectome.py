@@ -27,6 +27,7 @@ from tractlens.jobs.folder import RunFolder
 from tractlens.methods.cerebellum.connections import Nodes, means_along
 from tractlens.report.connectome import connectome_page
 from tractlens.workflows.cerebellum.connectome_examples import Examples
+from tractlens.workflows.cerebellum.undetermined_maps import warn_of_undetermined
 from tractlens.workflows.common.masks import elsewhere
 
 _CEREBELLAR = re.compile(
@@ -149,6 +150,7 @@ def run(job: Connectome, folder: RunFolder) -> None:
         )
     maps = {name: read_scalar_volume(path, folder.warn) for name, path in job.map.items()}
     maps = {name: replace(volume, data=np.array(volume.data, np.float32, order="C")) for name, volume in maps.items()}
+    warn_of_undetermined(job.map, folder.warn)
     sums, asked = _Sums(len(labels) + 1, maps), _asked(job, labels)
     # Hashing a hundred gigabytes would take longer than the job, so inputs are known by their size and time.
     folder.begin({str(path): key_of(stamp(path)) for path in (*files, *job.paths())}, incremental=True)

@@ -20,6 +20,7 @@ from tractlens.jobs.folder import RunFolder
 from tractlens.report.cerebellum import regions_page
 from tractlens.tensors.grids import grid_points, sample, sample_known
 from tractlens.tensors.registration import NoOverlap, Pair
+from tractlens.workflows.cerebellum.undetermined_maps import warn_of_undetermined
 from tractlens.workflows.common.alignment import POOR, unalignable
 from tractlens.workflows.common.executor import with_threads
 from tractlens.workflows.common.masks import check_overlap, elsewhere, read_tissue
@@ -89,6 +90,7 @@ def _values(job: Regions, t1: Volume | None, points: np.ndarray, folder: RunFold
     values = {
         name: _read_at(path, read_scalar_volume(path, folder.warn), points, folder) for name, path in job.map.items()
     }
+    warn_of_undetermined(job.map, folder.warn)
     if job.t2 and job.t1 and t1:
         above, below = (
             _read_at(job.t1, t1, points, folder),
