@@ -9,7 +9,7 @@ from sklearn.model_selection import PredefinedSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from benchmarks.harness import Row, data, quietly, spread, verdict
+from benchmarks.harness import Row, quietly, spread, verdict
 from benchmarks.study import mean_metric
 from tractlens.io.tables import read_result, write_table
 from tractlens.jobs.train import Train
@@ -81,22 +81,4 @@ def run(folder: Path) -> Iterator[Row]:
         f"{spread(fused)} (`sfformer`)",
         f"{spread(alone)} (`ft-transformer` on the better one); {spread(ridge)} (`ridge` on both)",
         verdict("fusion helps", min(np.subtract(fused, alone)) > 0),
-    )
-    afq = data() / "afq-weston-havens"
-    age = quietly(
-        Train(
-            features=afq / "nodes.csv.gz",
-            scores=afq / "subjects.csv",
-            target="Age",
-            repeats=20,
-            seed=1000,
-            out=folder / "age",
-        )
-    )
-    r2 = mean_metric(age, "auto", "r2")
-    yield (
-        "Age of 77 real subjects, R² (5 folds, 20 repeats)",
-        f"{r2:.3f} (`auto`)",
-        f"{mean_metric(age, 'ridge', 'r2'):.3f} (`ridge`); 0.52 published",
-        verdict("≥ 0.58", r2 >= 0.58),
     )

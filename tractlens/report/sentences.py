@@ -81,6 +81,8 @@ def train_verdicts(cohort: Cohort, evidence: list[Evidence], found: list[Sources
             sentences.append(f"The verdict is withheld, and the importances mean nothing. {cohort.doubt}")
         elif entry.beats_chance:
             sentences += [f"That beats chance ({p_text(entry.p_holm)}).", _where(sources, target)]
+            if cohort.confounds:
+                sentences.append("A confound that is measured with noise is removed only in part.")
         else:
             sentences.append(_not_shown(entry, len(cohort.targets)))
         verdicts[target.name] = Verdict(entry.beats_chance, " ".join(sentences), withheld=bool(cohort.doubt))
