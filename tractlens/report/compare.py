@@ -9,13 +9,12 @@ from tractlens.core.verdicts import Verdict
 from tractlens.jobs.compare import Compare
 from tractlens.report.columns import columns_section
 from tractlens.report.compare_sentences import other_class
-from tractlens.report.figures import BLUE, GREY, ORANGE, panels, short
+from tractlens.report.figures import BLUE, GREY, ORANGE, panels, plotted_targets, short
 from tractlens.report.page import Page
 from tractlens.report.profiles import PROFILE_CAPTION, halves, plot_profile
 from tractlens.report.wording import class_name, joined, limits_of_adjustment
 from tractlens.statistics.findings import Comparison
 
-_MOST_TARGETS = 12
 _MOST_PROFILES = 6
 _MOST_FEATURES = 15
 _SIGNIFICANT = "#f5d76e"
@@ -167,10 +166,12 @@ def compare_page(job: Compare, cohort: Cohort, comparisons: list[Comparison], ve
     if cohort.doubt:  # one reason for all targets
         lead = f"The verdict on {joined(list(verdicts))} is withheld, and no p-value is given. {cohort.doubt}"
     page = Page("Tests of each cluster and node", lead)
-    for comparison, y in zip(comparisons[:_MOST_TARGETS], cohort.y.T, strict=False):
-        _target_section(page, cohort, comparison, y, verdicts[comparison.target.name])
-    if len(comparisons) > _MOST_TARGETS:
-        page.text(f"Only the first {_MOST_TARGETS} targets are plotted. The tables hold them all.")
+    plotted = plotted_targets([verdict.supported for verdict in verdicts.values()])
+    for index in plotted:
+        comparison = comparisons[index]
+        _target_section(page, cohort, comparison, cohort.y[:, index], verdicts[comparison.target.name])
+    if len(plotted) < len(comparisons):
+        page.section("Other targets", f"{len(comparisons) - len(plotted)} are not plotted. effects.csv holds them all.")
     if cohort.confounds:
         page.section("What adjustment cannot do", limits_of_adjustment(cohort.confounds))
     columns_section(page, cohort)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -25,6 +25,8 @@ _STYLE = {
     "axes.axisbelow": True,
 }
 BLUE, ORANGE, GREY = "#3274a1", "#e1812c", "#8a94a0"
+_MOST_TARGETS = 12
+_FEW_TARGETS = 3
 
 
 @contextmanager
@@ -44,6 +46,12 @@ def panels(
         png = io.BytesIO()
         figure.savefig(png, format="png", dpi=130, metadata={"Software": None})
     page.figure(png.getvalue(), caption, width)
+
+
+def plotted_targets(supported: Sequence[bool]) -> list[int]:
+    """Which targets get figures of their own: all of a few, and of more only those with a finding."""
+    few = len(supported) <= _FEW_TARGETS
+    return [index for index, found in enumerate(supported) if found or few][:_MOST_TARGETS]
 
 
 def short(name: str, most: int = 28) -> str:

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from tractlens.core.cohort import Cohort, Target
 from tractlens.core.verdicts import Verdict
 from tractlens.learning.importance import RESAMPLES
 from tractlens.learning.sources import Sources
-from tractlens.report.figures import BLUE, GREY, ORANGE, panels, short
+from tractlens.report.figures import BLUE, GREY, ORANGE, panels, plotted_targets, short
 from tractlens.report.page import Page
 from tractlens.report.profiles import PROFILE_CAPTION, halves, plot_profile
 from tractlens.report.wording import relation
 
-_MOST_TARGETS = 12
 _MOST_CLUSTERS = 10
 _MOST_PROFILES = 3
 
@@ -37,6 +37,12 @@ def _plot_clusters(page: Page, sources: Sources, target: Target, meaningful: boo
             ax.text(1.01, row, short(text, 60), transform=ax.get_yaxis_transform(), va="center", fontsize=8)
 
 
+def _bars(ax: Axes, nodes: np.ndarray, heights: np.ndarray, color: str) -> None:
+    """One polygon, which is drawn far faster than a bar for each node."""
+    edges = np.column_stack([nodes - 0.5, nodes + 0.5]).ravel()
+    ax.fill_between(edges, heights.repeat(2), color=color, linewidth=0)
+
+
 def _plot_profiles(page: Page, cohort: Cohort, sources: Sources, index: int, meaningful: bool) -> None:
     profiles = sources.layout.profiles()
     importance = sources.of_features.importance
@@ -57,8 +63,9 @@ def _plot_profiles(page: Page, cohort: Cohort, sources: Sources, index: int, mea
             nodes = np.array([sources.layout.features[position].node for position in positions])
             plot_profile(above, nodes, cohort.x[:, sources.layout.order[positions]], sets, legend=above is axes[0])
             above.set(title=short(cluster), ylabel=short(field), xlabel="")
-            colors = np.where(sources.direction[positions] > 0, ORANGE, BLUE) if meaningful else GREY
-            below.bar(nodes, importance[positions], width=1, color=colors)
+            rises = sources.direction[positions] > 0
+            _bars(below, nodes, importance[positions] * rises, ORANGE if meaningful else GREY)
+            _bars(below, nodes, importance[positions] * ~rises, BLUE if meaningful else GREY)
             below.set(xlabel="node", ylabel="importance")
             below.sharex(above)
             if below is not axes[count]:
@@ -67,13 +74,17 @@ def _plot_profiles(page: Page, cohort: Cohort, sources: Sources, index: int, mea
 
 
 def sources_section(page: Page, cohort: Cohort, found: list[Sources], verdicts: dict[str, Verdict]) -> None:
-    for index, sources in enumerate(found[:_MOST_TARGETS]):
+    plotted = plotted_targets([verdicts[sources.target].supported for sources in found])
+    for index in plotted:
+        sources = found[index]
         meaningful = verdicts[sources.target].supported
         page.section(f"Where the prediction of {sources.target} comes from")
         if not meaningful:
             page.text("The model is not shown to beat chance, so these importances mean nothing. Do not report them.")
         _plot_clusters(page, sources, cohort.targets[index], meaningful)
         _plot_profiles(page, cohort, sources, index, meaningful)
+    if len(plotted) < len(found):
+        page.section("Other targets", f"{len(found) - len(plotted)} are not plotted. importance.csv holds them all.")
     page.methods.append(
         "Each held-out prediction of the first model was split into contributions of its features. A feature's "
         "importance is its contribution's share of the held-out correlation with the target (after Pratt 1987), its "
