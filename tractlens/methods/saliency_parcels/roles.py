@@ -16,7 +16,7 @@ from tractlens.methods.saliency_parcels.posterior import Draws, sample
 
 _LIMIT = 6.0  # standard deviations at which a feature is cut off, as for the trained models
 _CHAINS = 4
-_SWEEPS = 600  # counted in each chain
+_SWEEPS = 400  # counted in each chain
 _BRIEF_SWEEPS = 200  # of the one chain of a half, where noise costs a little power but no validity
 _KEPT_DRAWS = 400
 Categories = Sequence[Sequence[int]]  # each category's targets
