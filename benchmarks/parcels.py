@@ -1,21 +1,57 @@
-"""planted parcels in 10 simulated cohorts with 20% explained (mean ± SD)."""
+"""planted parcels in 12 simulated cohorts of each kind, with 20% explained (mean ± SD)."""
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from benchmarks.covariance import real_correlation
 from benchmarks.harness import Row, spread, verdict
-from benchmarks.recovery import Trial
+from benchmarks.recovery import MEMBERS, Trial, saliency_vectors
+from tractlens.learning.fitting import Plan
+from tractlens.learning.splits import seeded
+from tractlens.methods.saliency_parcels.clustering import partitions
+from tractlens.methods.saliency_parcels.roles import fit_roles
+from tractlens.methods.saliency_parcels.solution import EXPECTED
+
+_COHORTS = 12
+_PLANTED = 4  # parcels
+
+
+def _row(name: str, aim: float | None, **hardship: Any) -> Row:
+    by_roles = []
+    by_saliency = []
+    right = []
+    stated = []
+    counts = []
+    expected = []
+    for seed in range(_COHORTS):
+        trial = Trial(seed, 0.2, **hardship)
+        cohort = trial.cohort()
+        roles = fit_roles(cohort, MEMBERS, seeded(0)).roles()
+        by_roles.append(trial.rand(roles.likeliest))
+        right.append(roles.likeliest == trial.roles)
+        stated.append(roles.probability.max(axis=1))
+        counts.append(roles.count)
+        expected.append(roles.expected_agreement(roles.likeliest))
+        vectors = saliency_vectors(cohort, cohort, Plan("ridge"))
+        by_saliency.append(trial.rand(partitions(vectors, [_PLANTED], "kmeans", 0)[_PLANTED]))
+    return (
+        name,
+        spread(by_roles),
+        verdict(f"≥ {aim}", np.mean(by_roles) >= aim) if aim else "",
+        spread(by_saliency),
+        f"{counts.count(_PLANTED)} of {_COHORTS}",
+        f"{np.mean(right):.0%} ({np.mean(stated):.0%})",
+        f"{sum(value >= EXPECTED for value in expected)} of {_COHORTS}",
+    )
 
 
 def run(folder: Path) -> Iterator[Row]:
-    trials = (Trial(folder, seed, 0.2) for seed in range(10))
-    columns = list(zip(*((t.ours("auto"), t.ours("transformer"), t.paper()) for t in trials), strict=True))
-    yield "", "`auto`", "`transformer`", "Paper's recipe"
-    yield "Held-out r", *(spread([found.r for found in column]) for column in columns)
-    yield "Adjusted Rand index at k = 4", *(spread([found.rand for found in column]) for column in columns)
-    aims = zip(columns, (0.85, 0.6), strict=False)
-    yield "Target", *(verdict(f"≥ {aim}", np.mean([f.rand for f in column]) >= aim) for column, aim in aims), ""
-    yield "Suggests k = 4", *(f"{sum(found.suggested == 4 for found in column)} of 10" for column in columns)
-    yield "Supported", *(f"{sum(found.supported for found in column)} of 10" for column in columns)
+    yield "Correlations", "Roles", "Target", "Ridge's saliency", "k = 4", "Roles right (stated)", "Sure enough"
+    yield _row("Real FA", 0.6, correlation=real_correlation("fa"))
+    yield _row("None", 0.85, correlation=0)
+    yield _row("Real FA; effects of mixed sign and size", None, correlation=real_correlation("fa"), mixed=True)
+    yield _row("The simulator's default, like real FA", None)
+    yield _row("Real FA, with age removed only as a line", None, correlation=real_correlation("fa", curved=False))

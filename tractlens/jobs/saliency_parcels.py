@@ -24,7 +24,15 @@ class Parcellate(LongJob):
 
     command = "parcellate"
     runner = "tractlens.workflows.saliency_parcels.run"
-    writes = ("saliency.csv", "parcels.csv", "roles.csv", "attribution.csv", "alternatives.csv", "quality.csv")
+    writes = (
+        "saliency.csv",
+        "parcels.csv",
+        "roles.csv",
+        "sides.csv",
+        "attribution.csv",
+        "alternatives.csv",
+        "quality.csv",
+    )
 
     run: Path = option("A finished train run.", label="Trained run", positional=True, metavar="RUN", picks="run")
     _: KW_ONLY

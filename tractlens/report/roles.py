@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from tractlens.methods.saliency_parcels.outcome import Outcome
+from tractlens.jobs.errors import listing
+from tractlens.methods.saliency_parcels.outcome import SURE, Outcome
 from tractlens.methods.saliency_parcels.roles import Roles, role_name
 from tractlens.report.figures import GREY, panels, short
 from tractlens.report.page import Page
@@ -13,7 +14,7 @@ from tractlens.report.saliency import flag_unsupported
 
 _MOST_BARS = 60
 _MOST_ROLES = 8  # that get a colour each
-_SURE = 0.9
+_MOST_NAMED = 3
 
 ROLE_METHODS = (
     "Each cluster's role came from one Bayesian regression of every category's mean standardised score on all "
@@ -25,6 +26,12 @@ ROLE_REFERENCE = (
     "George EI, McCulloch RE (1993). Variable selection via Gibbs sampling. Journal of the American Statistical "
     "Association 88:881–889."
 )
+
+
+def surest_sentence(outcome: Outcome) -> str:
+    """Names what surely has a role, with its side; empty if nothing does."""
+    named = [f"{name} (probability {value:.2f})" for name, value in outcome.surest.items()]
+    return f"Surest to have a role: {listing(named, _MOST_NAMED)}." if named else ""
 
 
 def _color(outcome: Outcome, roles: Roles, role: int) -> tuple[float, ...]:
@@ -64,7 +71,7 @@ def roles_section(page: Page, outcome: Outcome) -> None:
         "Roles",
         "A cluster's role is the categories that it predicts beyond what all other clusters do. It is an association, "
         "not a cause, and 'none' does not mean that the cluster is uncorrelated with the scores. "
-        f"{(certainty >= _SURE).sum()} of {len(certainty)} roles have a probability of {_SURE} or more, and about "
+        f"{(certainty >= SURE).sum()} of {len(certainty)} roles have a probability of {SURE} or more, and about "
         f"{(1 - certainty).sum():.0f} of the likeliest roles are expected to be wrong.",
     )
     _bars(page, outcome, roles)
@@ -72,12 +79,13 @@ def roles_section(page: Page, outcome: Outcome) -> None:
     for cluster in np.lexsort((-certainty, -roles.likeliest)):
         finding = outcome.finding(cluster)
         if roles.likeliest[cluster]:
-            side = (finding.side, f"{finding.side_probability:.2f}" if finding.side else "")
-            rows.append([outcome.clusters[cluster], finding.role, f"{finding.role_probability:.2f}", *side])
+            sides = outcome.side_probabilities(cluster)
+            by_side = "; ".join(f"{name} {value:.2f}" for name, value in sides.items()) if len(sides) > 1 else ""
+            rows.append([outcome.clusters[cluster], finding.role, f"{finding.role_probability:.2f}", by_side])
     if rows:
         page.table(
-            ("Cluster", "Role", "Probability", "Side", "Probability of that side"),
+            ("Cluster", "Role", "Probability", "Probability of an effect in each side"),
             rows,
-            "The clusters that most likely have a role. A side is named where it alone explains the scores better than "
-            "both together; that is not a test that the other has no effect. roles.csv has every probability.",
+            "The clusters that most likely have a role. A side has a low probability where the other alone explains "
+            "the scores better than both together. roles.csv and sides.csv have every probability.",
         )

@@ -20,7 +20,8 @@ _MOST_ROWS = 24  # of fields in a figure; more are pooled by measure, then cut t
 def flag_unsupported(outcome: Outcome, ax: Any) -> None:
     """Figures get copied out of reports, so an unsupported one says so itself."""
     if not outcome.verdicts[outcome.k][0]:
-        ax.figure.suptitle("Not supported by the data", color="#c0392b", fontweight="bold")
+        title = "Verdict withheld" if outcome.withheld else "Not supported by the data"
+        ax.figure.suptitle(title, color="#c0392b", fontweight="bold")
 
 
 def saliency_section(page: Page, outcome: Outcome) -> None:

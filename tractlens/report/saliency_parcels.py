@@ -14,7 +14,7 @@ from tractlens.methods.saliency_parcels.solution import EXPECTED, RELIABLE
 from tractlens.report.figures import BLUE, GREY, ORANGE, panels, short
 from tractlens.report.page import Page
 from tractlens.report.palette import parcel_color
-from tractlens.report.roles import ROLE_METHODS, ROLE_REFERENCE, roles_section
+from tractlens.report.roles import ROLE_METHODS, ROLE_REFERENCE, roles_section, surest_sentence
 from tractlens.report.saliency import directions_section, flag_unsupported, saliency_section
 
 
@@ -226,7 +226,7 @@ def parcellate_page(job: Parcellate, outcome: Outcome, subjects: int, confounds:
     page = Page(
         "Saliency parcellation",
         f"{len(outcome.clusters):,} clusters in {outcome.k} parcels, by {source} in {subjects:,} subjects. "
-        f"{_suggestion(job, outcome)} {outcome.suggested_k}.",
+        f"{_suggestion(job, outcome)} {outcome.suggested_k}. {surest_sentence(outcome)}".strip(),
         outcome.verdicts[outcome.k],
     )
     for part in (roles_section, _parcels, _evidence, saliency_section, directions_section):

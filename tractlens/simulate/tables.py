@@ -16,10 +16,10 @@ CATEGORIES = {"motor": ("Endurance", "Strength"), "cognitive": ("ReadEng", "PicV
 TARGETS = tuple(target for targets in CATEGORIES.values() for target in targets)
 
 # Of `fa_correlation`, which says where they come from.
-_GENERAL_LOADING = (0.35, 0.12)  # mean and standard deviation
+_GENERAL_LOADING = (0.28, 0.11)  # mean and standard deviation
 _MINOR_FACTORS = 20
 _MINOR_LOADING = 0.13  # standard deviation
-_NEIGHBOURS = 0.28  # correlation of what the factors leave
+_NEIGHBOURS = 0.22  # correlation of what the factors leave
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,8 @@ def fa_correlation() -> np.ndarray:
     """(97, 97) correlations between clusters, like those of real FA.
 
     One general factor, some minor ones, and a share that neighbours have in common. The constants were matched to
-    97 fifths of tracts in 77 people (Yeatman et al. 2014), with age removed and Ledoit-Wolf shrinkage: correlations of
-    0.13 ± 0.10 between tracts and 0.28 between neighbours, and eigenvalues of 15, then about 4 and falling slowly.
+    97 fifths of tracts in 77 people (Yeatman et al. 2014), with a spline of age removed and Ledoit-Wolf shrinkage:
+    correlations of 0.09 ± 0.09 between tracts and 0.2 between neighbours, and eigenvalues of 11, then under 4.
     """
     count = len(DEEPMSP_CLUSTERS)
     rng = np.random.default_rng(0)  # the same population for every cohort

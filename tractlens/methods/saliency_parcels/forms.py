@@ -34,12 +34,13 @@ def sides_of(columns: list[Column], *, bilateral: bool) -> dict[str, list[str]]:
 class Form:
     """One way in which cluster number `cluster` can bear on a score.
 
-    side: the one part that it lies in, counted from 1 as `sides_of` lists them; 0 for the whole cluster.
+    parts: those that it lies in, as `sides_of` lists them. one_sided: whether that leaves out a part that varies.
     loadings: (features, d) from the standardised `features` to d uncorrelated columns, whose variances sum to 1.
     """
 
     cluster: int
-    side: int
+    parts: tuple[int, ...]
+    one_sided: bool
     kind: int
     features: np.ndarray
     loadings: np.ndarray
@@ -52,6 +53,7 @@ class Forms:
     clusters: list[str]
     forms: list[Form]
     kinds: int
+    most_parts: int
 
     @classmethod
     def fit(cls, z: np.ndarray, columns: list[Column], *, bilateral: bool) -> Forms:
@@ -68,17 +70,17 @@ class Forms:
 
         forms = []
         for number, names in enumerate(sides.values()):
-            places = {side: parts[name] for side, name in enumerate(names, 1) if name in parts}
-            if not places:
+            own = {part: parts[name] for part, name in enumerate(names) if name in parts}
+            if not own:
                 continue
-            whole = {0: np.concatenate(list(places.values()))}
-            places = whole | places if len(places) > 1 else whole
-            for side, features in places.items():
+            places = {tuple(own): np.concatenate(list(own.values()))}
+            places |= {(part,): features for part, features in own.items()}
+            for place, features in places.items():
                 values = z[:, features].astype(np.float64)
                 for kind, loadings in _loadings(values, leading[features], measure[features]).items():
                     if size := np.sqrt((values @ loadings).var(axis=0).sum()):
-                        forms.append(Form(number, side, kind, features, loadings / size))
-        return cls(list(sides), forms, FIRST_MEASURE + len(measures))
+                        forms.append(Form(number, place, len(place) < len(own), kind, features, loadings / size))
+        return cls(list(sides), forms, FIRST_MEASURE + len(measures), max(map(len, sides.values())))
 
     @property
     def starts(self) -> np.ndarray:

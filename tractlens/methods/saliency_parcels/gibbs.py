@@ -16,6 +16,7 @@ from numba import njit
 from tractlens.methods.saliency_parcels.forms import SPREAD
 
 NO_EFFECT = -1
+_RIVAL_STEPS = 0.25  # the share of sweeps in which an effect may pass to a rival; any share gives the same posterior
 
 
 class Regressors(NamedTuple):
@@ -185,7 +186,8 @@ def sweep(
             _draw_effect(x, state, category, cluster, working, slab, odds, rng)
 
         rival = x.rival[cluster]
-        if (state.option[category, cluster] == NO_EFFECT) != (state.option[category, rival] == NO_EFFECT):
+        just_one = (state.option[category, cluster] == NO_EFFECT) != (state.option[category, rival] == NO_EFFECT)
+        if just_one and rng.random() < _RIVAL_STEPS:
             _enter(x, state, category, cluster, working, -1)
             _enter(x, state, category, rival, working, -1)
             own = _weigh(x, state, category, cluster, working, slab, odds)

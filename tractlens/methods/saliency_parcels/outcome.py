@@ -11,10 +11,15 @@ import numpy as np
 from tractlens.methods.saliency_parcels.roles import Roles, role_name
 from tractlens.methods.saliency_parcels.solution import Cut
 
+SURE = 0.9  # the probability from which a role is named in sentences
+
 
 @dataclass(frozen=True)
 class Task:
-    """A target, how well it was predicted, and whether it is used. ci_high: the top of the mean's interval."""
+    """A target, how well it was predicted, and whether it is used.
+
+    medium_ruled_out: whether the interval of what was tested against chance lies below an effect of medium size.
+    """
 
     name: str
     category: str
@@ -23,7 +28,7 @@ class Task:
     sd: float
     p_holm: float
     kept: bool
-    ci_high: float = math.nan
+    medium_ruled_out: bool = False
 
 
 def used_tasks(tasks: Sequence[Task]) -> list[Task]:
@@ -46,14 +51,14 @@ class Finding:
     role: str = ""
     role_probability: float = math.nan
     side: str = ""
-    side_probability: float = math.nan
 
 
 @dataclass(frozen=True)
 class Outcome:
     """by_fold: (folds, tasks, clusters, fields) saliency. size, signed: by attribution, (tasks, clusters, fields).
     means: (clusters, categories). quality: rows of representation, algorithm, k, silhouette, Davies-Bouldin.
-    by_roles: whether the parcels come from `roles`, or from saliency. sides: the names of each cluster's parts."""
+    by_roles: whether the parcels come from `roles`, or from saliency. sides: the names of each cluster's parts.
+    clusters_differ: whether that was shown, whatever became of the parcels."""
 
     model: str
     attribution: str
@@ -76,6 +81,7 @@ class Outcome:
     by_roles: bool = False
     roles: Roles | None = None
     sides: list[list[str]] = field(default_factory=list)
+    clusters_differ: bool = False
 
     @property
     def used(self) -> list[Task]:
@@ -95,15 +101,25 @@ class Outcome:
         probability = roles.probability[cluster, role]
         if not role or len(self.sides[cluster]) < 2:
             return Finding(name, probability)
-        if roles.whole[cluster] >= roles.one_side[cluster]:
-            return Finding(name, probability, "both", roles.whole[cluster])
-        return Finding(name, probability, self.sides[cluster][roles.side[cluster]], roles.one_side[cluster])
+        sides = self.side_probabilities(cluster)
+        half = (1 - roles.probability[cluster, 0]) / 2
+        if min(sides.values()) > half:
+            return Finding(name, probability, "both")
+        return Finding(name, probability, max(sides, key=sides.__getitem__))
+
+    def side_probabilities(self, cluster: int) -> dict[str, float]:
+        """For each part of a cluster, by its name in the features: the probability that it has an effect."""
+        if self.roles is None:
+            return {}
+        return dict(zip(self.sides[cluster], self.roles.by_side[cluster].tolist(), strict=False))
 
     @property
-    def one_sided(self) -> list[Finding]:
-        """Of the clusters whose effect most likely lies on one side."""
-        findings = map(self.finding, range(len(self.clusters)))
-        return [finding for finding in findings if finding.side not in ("", "both")]
+    def surest(self) -> dict[str, float]:
+        """The parts that surely have an effect, the surest first; none unless the clusters were shown to differ."""
+        if not self.clusters_differ:
+            return {}
+        parts = [part for cluster in range(len(self.clusters)) for part in self.side_probabilities(cluster).items()]
+        return {name: value for name, value in sorted(parts, key=lambda part: -part[1]) if value >= SURE}
 
     @property
     def bias(self) -> np.ndarray:

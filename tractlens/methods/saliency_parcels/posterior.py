@@ -18,9 +18,8 @@ from tractlens.methods.saliency_parcels.gibbs import NO_EFFECT, Regressors, Stat
 MOST_CATEGORIES = 12  # every set of categories is a role, and each is counted
 _WARM_UP = 100  # sweeps of a chain that are not counted
 _SMALL_EFFECT = 0.1  # Cohen's small correlation: the median of the log-normal prior on an effect's typical size
-_VARIATIONS = np.array(
-    [0.125, 0.25, 0.5, 1.0]
-)  # an effect's SD over its typical size: from nearly equal to widely unequal
+# The effects' standard deviation over their typical size: from nearly equal to widely unequal.
+_VARIATIONS = np.array([0.125, 0.25, 0.5, 1.0])
 # What the prior on the roles' shares is worth, in clusters: a quarter of them, within these limits. With a weaker one,
 # categories that share a general factor merge into one role.
 _PRIOR_SHARE = 1 / 4
@@ -45,7 +44,7 @@ def regressors(forms: Forms, columns: np.ndarray) -> Regressors:
     count = len(forms.clusters)
     cluster = np.array([form.cluster for form in forms.forms])
     kind = np.array([form.kind for form in forms.forms])
-    one_sided = np.array([bool(form.side) for form in forms.forms])
+    one_sided = np.array([form.one_sided for form in forms.forms])
     sides = np.bincount(cluster[one_sided & (kind == SPREAD)], minlength=count)
 
     leads = (kind == LEADING) & ~one_sided

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse, stats
@@ -15,7 +16,9 @@ from scipy import sparse, stats
 from tractlens.core.cohort import Cohort
 from tractlens.core.names import measure_of
 from tractlens.learning.scaling import residuals, with_intercept
-from tractlens.methods.saliency_parcels.roles import adjusted_features
+from tractlens.learning.significance import design_effect
+from tractlens.learning.splits import assign_folds, seeded
+from tractlens.methods.saliency_parcels.roles import Categories, Roles, adjusted_features, category_scores, fit_roles
 
 _SUBJECTS_PER_MEAN = 4  # where there are more measures than this allows, their leading components stand for them
 _LEAST_FREEDOM = 2
@@ -29,6 +32,12 @@ def can_halve(cohort: Cohort, targets: list[int]) -> bool:
         if any(len(np.unique(cohort.groups[part])) < _LEAST_GROUPS for part in parts):
             return False
     return True
+
+
+def halve(cohort: Cohort, seed: int, split: int, side: int) -> tuple[Cohort, Cohort]:
+    """One side of a split, and the other. No group is divided."""
+    sides = assign_folds(cohort.groups, cohort.y, cohort.binary, 2, seeded(seed, split))
+    return cohort.rows(np.flatnonzero(sides == side)), cohort.rows(np.flatnonzero(sides != side))
 
 
 def _overall_means(cohort: Cohort) -> np.ndarray:
@@ -46,7 +55,10 @@ def _overall_means(cohort: Cohort) -> np.ndarray:
 
 
 def _partial_p(observed: np.ndarray, predicted: np.ndarray, given: np.ndarray, groups: np.ndarray) -> float:
-    """One-sided p of the partial correlation over group means, by Student's t. given: (n, m)."""
+    """One-sided p of the partial correlation over group means, by Student's t. given: (n, m).
+
+    Where both spread more in the same subjects, as at a noisy site, the sandwich estimate widens the standard error.
+    """
     group = np.unique(groups, return_inverse=True)[1]
     averaging = sparse.csr_array((1 / np.bincount(group)[group], (group, np.arange(len(group)))))
     given = averaging @ given
@@ -58,7 +70,9 @@ def _partial_p(observed: np.ndarray, predicted: np.ndarray, given: np.ndarray, g
     if (rest.std(axis=0) <= 1e-5 * np.abs(pair).max(axis=0)).any():  # nothing but float32's rounding is left
         return 1.0
     r = float(np.corrcoef(rest.T)[0, 1])
-    return float(stats.t.sf(r * math.sqrt(freedom / max(1 - r**2, 1e-15)), freedom))
+    t = r * math.sqrt(freedom / max(1 - r**2, 1e-15))
+    inflation = design_effect(rest[:, 0], rest[:, 1], np.arange(len(rest)))
+    return float(stats.t.sf(t / math.sqrt(inflation), freedom))
 
 
 def held_out_p(cohort: Cohort, observed: np.ndarray, predicted: np.ndarray) -> np.ndarray:
@@ -72,6 +86,21 @@ def held_out_p(cohort: Cohort, observed: np.ndarray, predicted: np.ndarray) -> n
                 observed[known, index], predicted[known, index], given[known], cohort.groups[known]
             )
     return found
+
+
+def replicate(
+    cohort: Cohort,
+    categories: Categories,
+    half: tuple[int, int],
+    *,
+    seed: int,
+    bilateral: bool = True,
+    check: Callable[[], None] = lambda: None,
+) -> tuple[Roles, np.ndarray]:
+    """The roles in the `half` (split, side), and (categories,) p of what it found, as tested in the other half."""
+    own, other = halve(cohort, seed, *half)
+    model = fit_roles(own, categories, seeded(seed, *half), bilateral=bilateral, brief=True, check=check)
+    return model.roles(), held_out_p(other, category_scores(other, model.weights), model.predict(other))
 
 
 def combined_p(p: np.ndarray) -> float:

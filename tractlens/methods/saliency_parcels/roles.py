@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from tractlens.core.cohort import Cohort
+from tractlens.learning.adjustment import Adjustment
 from tractlens.learning.scaling import Scaler, residuals, with_intercept
 from tractlens.methods.saliency_parcels.clustering import agreement, partitions
 from tractlens.methods.saliency_parcels.forms import Forms
@@ -27,16 +28,14 @@ class Roles:
     """What is known of each cluster. A role is a set of categories, held as bits, so 0 is no role.
 
     probability: (clusters, 2^categories). sizes: (clusters, categories) root mean square of the effects, in standard
-    deviations of the score. whole, one_side: (clusters,) the probability that an effect of the cluster lies in all of
-    it, and that it lies in its likeliest side alone, whose index in `sides_of` is `side`.
+    deviations of the score. by_side: (clusters, parts) the probability that an effect lies in each part, such as the
+    left and the right, in the order of `sides_of`.
     drawn: (clusters, draws) roles from the posterior.
     """
 
     probability: np.ndarray
     sizes: np.ndarray
-    whole: np.ndarray
-    one_side: np.ndarray
-    side: np.ndarray
+    by_side: np.ndarray
     drawn: np.ndarray
 
     @property
@@ -97,21 +96,19 @@ class RoleModel:
 
     def roles(self) -> Roles:
         options = self.draws.options
-        draws, categories, clusters = options.shape
+        draws, categories, _ = options.shape
         active = options != NO_EFFECT
         role = np.tensordot(1 << np.arange(categories), active, (0, 1))
         probability = np.array([np.bincount(column, minlength=2**categories) for column in role.T]) / draws
 
-        place = np.array([form.side for form in self.forms.forms])
-        counts = np.zeros((clusters, 1 + max(place.max(), 1)))
-        np.add.at(counts, (np.nonzero(active)[2], place[options[active] // 2]), 1)
-        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+        covers = np.zeros((len(self.forms.forms), self.forms.most_parts), bool)
+        for index, form in enumerate(self.forms.forms):
+            covers[index, form.parts] = True
+        reached = covers[options // 2] & active[..., None]
         return Roles(
             probability=probability,
             sizes=self.draws.sizes,
-            whole=shares[:, 0],
-            one_side=shares[:, 1:].max(axis=1),
-            side=shares[:, 1:].argmax(axis=1),
+            by_side=reached.any(axis=1).mean(axis=0),
             drawn=np.ascontiguousarray(role[:: max(1, draws // _KEPT_DRAWS)].T),
         )
 
@@ -121,9 +118,9 @@ def role_name(role: int, categories: Sequence[str]) -> str:
 
 
 def adjusted_features(cohort: Cohort) -> np.ndarray:
-    """(n, p) standardised features, free of the confounds and their curves."""
-    terms = cohort.confound_terms()
-    return Scaler.fit(cohort.x, terms, _LIMIT)(cohort.x, terms)
+    """(n, p) standardised features, harmonized and free of the confounds as for the trained models."""
+    x, terms = Adjustment.fit(cohort)(cohort.x, cohort.design)
+    return Scaler.fit(x, terms, _LIMIT)(x, terms)
 
 
 def _adjusted(values: np.ndarray, terms: np.ndarray) -> np.ndarray:

@@ -13,7 +13,6 @@ from tractlens.learning.evidence import LEVEL
 from tractlens.methods.saliency_parcels.outcome import Task
 from tractlens.methods.saliency_parcels.solution import EXPECTED, RELIABLE, Cut
 
-_MEDIUM = {"r": 0.3, "auc": 0.67}  # Cohen's medium correlation, and the AUC of an effect of that size
 _SMALLEST_P = 0.0001  # that is written out
 _ENOUGH = 2 * 85  # independent subjects: 85 in a half find a medium correlation four times in five
 
@@ -36,7 +35,7 @@ def _doubt_about_predictions(tasks: Sequence[Task], model: str) -> str:
             "these parcels may be noise. --keep-all-tasks uses them anyway."
         )
     finding = f"{model}'s predictions of {names} do not beat chance, so these parcels may be noise."
-    if all(task.ci_high < _MEDIUM[task.metric] for task in failed):
+    if all(task.medium_ruled_out for task in failed):
         return f"There is no evidence for parcels: {finding}"
     return f"There are too few subjects to tell: {finding} A medium effect is not ruled out."
 
@@ -65,6 +64,11 @@ def _doubt_about_parcels(cut: Cut, subjects: int) -> str:
         f"The clusters differ ({_p(cut)}), but there are too few subjects to tell that they fall into these "
         f"parcels: {shortfall}."
     )
+
+
+def clusters_differ(tasks: Sequence[Task], p: float | None) -> bool:
+    """Whether the scores can be predicted, and one half's difference between clusters holds in the other."""
+    return p is not None and p <= LEVEL and not _doubt_about_predictions(tasks, model="")
 
 
 def judge(

@@ -26,7 +26,7 @@ from tractlens.methods.saliency_parcels.solution import (
     most_stable,
     role_cuts,
 )
-from tractlens.methods.saliency_parcels.verdict import judge
+from tractlens.methods.saliency_parcels.verdict import clusters_differ, judge
 from tractlens.workflows.saliency_parcels.inputs import check_count
 from tractlens.workflows.saliency_parcels.units import RoleUnit, SaliencyUnit
 from tractlens.workflows.train.trained import Trained
@@ -141,4 +141,5 @@ def gather(
         by_roles=role_count is not None,
         roles=None if cohort.doubt else roles,  # the probabilities take the groups to be independent
         sides=[sides[name] for name in clusters],
+        clusters_differ=clusters_differ(tasks, p),
     )

@@ -12,10 +12,11 @@ from tractlens.io.tables import Table, read_result
 from tractlens.jobs.errors import InputError, listing, suggestion
 from tractlens.jobs.events import Note
 from tractlens.jobs.saliency_parcels import Parcellate
+from tractlens.learning.evidence import MEDIUM_EFFECT
 from tractlens.learning.recipes import CLOSED_FORM
 from tractlens.methods.saliency_parcels.outcome import Task
 from tractlens.methods.saliency_parcels.posterior import MOST_CATEGORIES
-from tractlens.methods.saliency_parcels.tasks import USEFUL, best_model, keep_predicted
+from tractlens.methods.saliency_parcels.tasks import best_model, keep_predicted
 from tractlens.workflows.train.trained import Trained, Variant
 
 
@@ -52,31 +53,34 @@ def _categories(job: Parcellate, trained: Trained) -> dict[str, str]:
     return category_of
 
 
-def _main_rows(path: Path, model: str, targets: list[str], *columns: str) -> dict[str, tuple[str, list[float]]]:
-    """By target: the name of the model's main metric, and that row's values. Rows may come in any order."""
+def _rows(path: Path, model: str, *columns: str) -> dict[tuple[str, str], list[float]]:
+    """One model's values by target and metric. The file's rows may come in any order."""
     table = read_result(path)
     values = [table.values(column) for column in columns]
     keys = zip(table.text("model"), table.text("target"), table.text("metric"), strict=True)
-    found = {
-        target: (metric, [float(column[row]) for column in values])
+    return {
+        (target, metric): [float(column[row]) for column in values]
         for row, (name, target, metric) in enumerate(keys)
-        if name == model and metric in USEFUL
+        if name == model
     }
-    if lost := [target for target in targets if target not in found]:
-        raise InputError(
-            path, f"it has no r or auc of {model} for {listing(lost)}", "Restore the file, or train again."
-        )
-    return found
 
 
 def _tasks(trained: Trained, model: str, category_of: dict[str, str]) -> list[Task]:
-    metrics = _main_rows(trained.run.file("metrics.csv"), model, list(category_of), "mean", "sd")
-    evidence = _main_rows(trained.run.file("evidence.csv"), model, list(category_of), "p_holm", "ci_high")
+    metrics = _rows(trained.run.file("metrics.csv"), model, "mean", "sd")
+    evidence = _rows(trained.run.file("evidence.csv"), model, "p_holm", "ci_high")
+    metric_of = {target.name: "auc" if target.classes else "r" for target in trained.cohort.targets}
     tasks = []
     for target, category in category_of.items():
-        metric, (mean, sd) = metrics[target]
-        p_holm, ci_high = evidence[target][1]
-        tasks.append(Task(target, category, metric, mean, sd, p_holm, kept=True, ci_high=ci_high))
+        metric = metric_of[target]
+        for name, rows in (("metrics.csv", metrics), ("evidence.csv", evidence)):
+            if (target, metric) not in rows:
+                cause = f"it has no {metric} of {model} for {target}"
+                raise InputError(trained.run.file(name), cause, "Restore the file, or train again.")
+        mean, sd = metrics[target, metric]
+        p_holm = evidence[target, metric][0]
+        tested = "partial_r" if (target, "partial_r") in evidence else metric
+        ruled_out = evidence[target, tested][1] < MEDIUM_EFFECT[tested]
+        tasks.append(Task(target, category, metric, mean, sd, p_holm, kept=True, medium_ruled_out=ruled_out))
     return tasks
 
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from tractlens.io.tables import write_result
-from tractlens.jobs.errors import listing
 from tractlens.jobs.folder import RunFolder
 from tractlens.jobs.saliency_parcels import ATTRIBUTIONS
 from tractlens.methods.saliency_parcels.outcome import Finding, Outcome
 from tractlens.methods.saliency_parcels.roles import Roles, role_name
 from tractlens.methods.saliency_parcels.saliency import fold_similarity, mean_known
+from tractlens.report.roles import surest_sentence
 
 
 def _write_parcels(folder: RunFolder, outcome: Outcome) -> None:
@@ -38,13 +38,19 @@ def _write_parcels(folder: RunFolder, outcome: Outcome) -> None:
 
 
 def _write_roles(folder: RunFolder, outcome: Outcome, roles: Roles) -> None:
-    """Every role that a cluster had in any draw."""
+    """Every role that a cluster had in any draw, and the probability of an effect in each of its sides."""
     categories = list(outcome.categories)
     rows = (
         (outcome.clusters[cluster], role_name(role, categories), roles.probability[cluster, role])
         for cluster, role in np.argwhere(roles.probability)
     )
     write_result(folder, "roles.csv", ("cluster", "role", "probability"), rows)
+    sides = (
+        (name, *side)
+        for cluster, name in enumerate(outcome.clusters)
+        for side in outcome.side_probabilities(cluster).items()
+    )
+    write_result(folder, "sides.csv", ("cluster", "side", "probability"), sides)
 
 
 def write_tables(folder: RunFolder, outcome: Outcome) -> None:
@@ -96,10 +102,12 @@ def summary_of(outcome: Outcome) -> dict[str, Any]:
     cut = outcome.cut
     used = outcome.used
     supported, reason = outcome.verdicts[outcome.k]
-    headline = f"{outcome.k} parcels. {'Supported' if supported else 'NOT SUPPORTED'}: {reason}"
-    sides = [f"{finding.side} (probability {finding.side_probability:.2f})" for finding in outcome.one_sided]
-    if supported and sides:
-        headline += f" Most likely on one side: {listing(sides)}."
+    label = "Supported" if supported else "NOT SUPPORTED"
+    headline = f"{outcome.k} parcels. {label}: {reason}"
+    if outcome.withheld:
+        headline = f"{outcome.k} parcels. {reason}"
+    if surest := surest_sentence(outcome):
+        headline += f" {surest}"
     return {
         "supported": supported,
         "reason": reason,

@@ -15,9 +15,9 @@ from tractlens.jobs.saliency_parcels import ATTRIBUTIONS
 from tractlens.learning.attribution import haufe_patterns, integrated_gradients
 from tractlens.learning.fitting import Monitor, fit_model
 from tractlens.learning.model import Model
-from tractlens.learning.splits import assign_folds, seeded
-from tractlens.methods.saliency_parcels.replication import held_out_p
-from tractlens.methods.saliency_parcels.roles import category_scores, fit_roles
+from tractlens.learning.splits import seeded
+from tractlens.methods.saliency_parcels.replication import halve, replicate
+from tractlens.methods.saliency_parcels.roles import fit_roles
 from tractlens.methods.saliency_parcels.saliency import Cells
 from tractlens.workflows.train.trained import Variant, load_cohort, load_model
 
@@ -82,18 +82,12 @@ class _Stoppable(Monitor):
         self._space.stop.check()
 
 
-def _halve(cohort: Cohort, seed: int, split: int, side: int) -> tuple[Cohort, Cohort]:
-    """One side of a split, and the other. No group is divided."""
-    sides = assign_folds(cohort.groups, cohort.y, cohort.binary, 2, seeded(seed, split))
-    return cohort.rows(np.flatnonzero(sides == side)), cohort.rows(np.flatnonzero(sides != side))
-
-
 def compute_saliency(unit: SaliencyUnit) -> None:
     cohort, folds = load_cohort(unit.trained)
     cells = Cells(cohort.columns, unit.bilateral)
     if unit.half:
         # A half is a study of its own: a new model, and nothing from the other half.
-        half = _halve(cohort, unit.seed, unit.round, unit.part)[0]
+        half = halve(cohort, unit.seed, unit.round, unit.part)[0]
         seed = int(seeded(unit.seed, unit.round, unit.part).integers(2**31))
         plan = replace(unit.variant.plan, trials=0)
         half = replace(half, y=half.y[:, unit.targets], targets=[half.targets[target] for target in unit.targets])
@@ -132,18 +126,11 @@ class RoleUnit:
 def compute_roles(unit: RoleUnit) -> None:
     """Store the roles, and for a half the p of what it found, as tested in the other half."""
     cohort = load_cohort(unit.trained)[0]
-    other = None
+    check = unit.space.stop.check
     if unit.half:
-        cohort, other = _halve(cohort, unit.seed, *unit.half)
-    model = fit_roles(
-        cohort,
-        unit.categories,
-        seeded(unit.seed, *unit.half or ()),
-        bilateral=unit.bilateral,
-        brief=other is not None,
-        check=unit.space.stop.check,
-    )
-    arrays = model.roles().state()
-    if other:
-        arrays["p"] = held_out_p(other, category_scores(other, model.weights), model.predict(other))
+        roles, p = replicate(cohort, unit.categories, unit.half, seed=unit.seed, bilateral=unit.bilateral, check=check)
+        arrays = {**roles.state(), "p": p}
+    else:
+        model = fit_roles(cohort, unit.categories, seeded(unit.seed), bilateral=unit.bilateral, check=check)
+        arrays = model.roles().state()
     write_arrays(unit.checkpoint, {}, arrays, unit.space.scratch)
