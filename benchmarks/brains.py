@@ -1,20 +1,25 @@
-"""Four real brains registered to MNI space at 4 mm, and the diseases that the benchmarks plant in them."""
+"""Real brains registered to MNI space at 4 mm, and the diseases that the benchmarks plant in them."""
 
 from pathlib import Path
 
 import numpy as np
+from dipy.segment.threshold import otsu
+from scipy import ndimage
 
 from benchmarks.harness import data, quietly
 from tractlens.core.volumes import Volume, transform
+from tractlens.io.dwi import read_dwi
+from tractlens.io.frames import as_six
 from tractlens.io.reference_tracts import read_named_bundles
-from tractlens.io.tensor_volumes import read_tensors
-from tractlens.io.volumes import read_scalar_volume, write_volume
+from tractlens.io.tensor_volumes import read_tensors, write_tensors
+from tractlens.io.volumes import read_scalar_volume, read_volume, write_volume
 from tractlens.jobs.diktiometry import Tensor
 from tractlens.simulate.brains import Change, Disease, Population
 from tractlens.simulate.volumes import ball
 from tractlens.tensors.grids import coarsened, grid_points
 
-_BRAINS = (
+# The default model was designed on these, and judged on `_other_brains`.
+_DESIGN_BRAINS = (
     "tensors-nrrd/ImageTest1.nrrd",
     "tensors-nrrd/ImageTest2.nrrd",
     "tensors-nrrd/ImageTest3.nrrd",
@@ -26,21 +31,55 @@ _TRACTS = (
     "Association_InferiorFrontoOccipitalFasciculusR",
     "Association_InferiorLongitudinalFasciculusL",
 )
-_VOXEL, _RADIUS, _APART = 4.0, 10.0, 50.0  # mm
+_VOXEL = 4.0  # mm
+_RADIUS = 10.0
+_APART = 50.0
+_TISSUE = 8e-4  # mm²/s
 
 
 def _quiet(_: str) -> None:
     """The real files' oddities are known."""
 
 
-def real_population(folder: Path) -> Population:
+def _masked_series(path: Path, folder: Path) -> Path:
+    """The tensors of a series that comes without a mask."""
+    dwi = read_dwi(path, _quiet)
+    unweighted = dwi.volume(int(dwi.b.argmin()))
+    head = ndimage.binary_opening(ndimage.median_filter(unweighted, 3) > otsu(unweighted) / 2)
+    write_volume(folder / "mask.nii.gz", Volume(ndimage.binary_fill_holes(head).astype(np.uint8), dwi.affine))
+    return quietly(Tensor(path, mask=folder / "mask.nii.gz", out=folder / path.parent.name)) / "tensor.nii.gz"
+
+
+def _from_peaks(source: Path, folder: Path) -> Path:
+    """Tensors with the real directions and FA of a brain whose series is not public, and a diffusivity of one's own."""
+    peaks = read_volume(source / "peaks.nii.gz", _quiet)
+    fibers = np.nan_to_num(peaks.data).reshape(*peaks.data.shape[:3], -1, 3)
+    fa = np.clip(read_scalar_volume(source / "FA.nii.gz", _quiet).data, 0, 0.9)
+    scatter = fibers.swapaxes(-1, -2) @ fibers
+    traceless = scatter - np.trace(scatter, axis1=-2, axis2=-1)[..., None, None] / 3 * np.eye(3)
+    norm = np.linalg.norm(traceless, axis=(-2, -1))
+    size = fa * np.sqrt(3 / (1.5 - fa**2)) / np.maximum(norm, 1e-12)
+    tensors = _TISSUE * as_six(np.eye(3) + size[..., None, None] * traceless) * (fa > 0)[..., None]
+    write_tensors(folder / "from-peaks.nii.gz", Volume(tensors.astype(np.float32), peaks.affine))
+    return folder / "from-peaks.nii.gz"
+
+
+def _other_brains(folder: Path) -> list[Path]:
+    return [
+        _masked_series(data() / "tracking" / "dwi2trx-brain" / "dwi.nii.gz", folder),
+        _masked_series(data() / "designer-multishell" / "meso_ds.nii.gz", folder),
+        _from_peaks(data() / "tracking" / "tractseg-peaks", folder),
+    ]
+
+
+def real_population(folder: Path, *, held_out: bool) -> Population:
+    """held_out: of three brains that played no part in the design of the default model."""
     template = folder / "template.nii.gz"
-    if not template.exists():
-        t1 = read_scalar_volume(data() / "hcp1065-atlas" / "T1_ICBM2009asym.nii.gz", _quiet)
-        write_volume(template, coarsened(t1, _VOXEL))
+    t1 = read_scalar_volume(data() / "hcp1065-atlas" / "T1_ICBM2009asym.nii.gz", _quiet)
+    write_volume(template, coarsened(t1, _VOXEL))
+    brains = _other_brains(folder) if held_out else [data() / name for name in _DESIGN_BRAINS]
     runs = (
-        quietly(Tensor(data() / name, template=template, out=folder / f"brain-{index}"))
-        for index, name in enumerate(_BRAINS)
+        quietly(Tensor(path, template=template, out=folder / f"brain-{index}")) for index, path in enumerate(brains)
     )
     return Population([read_tensors(run / "registered" / "tensor.nii.gz", _quiet) for run in runs])
 

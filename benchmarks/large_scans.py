@@ -1,5 +1,6 @@
 """diktiometry on simulated scans of 96 × 112 × 96 voxels, with a lesion of 8 mm radius. It needs 30 GB of disk."""
 
+import resource
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,6 +16,11 @@ from tractlens.tensors.grids import empty_grid, grid_points, sample
 from tractlens.tour.steps import tissue_files
 
 
+def _cpu_seconds() -> float:
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return used.ru_utime + used.ru_stime
+
+
 def run(folder: Path) -> Iterator[Row]:
     grid, rng = empty_grid(PAPER_SHAPE, 2.0, np.array([0, -18, 10])), np.random.default_rng(0)
     maps = (read_scalar_volume(path, print) for path in tissue_files())
@@ -28,10 +34,11 @@ def run(folder: Path) -> Iterator[Row]:
         folder, grid.affine, ((i % 2, scan * lesion if i % 2 else scan) for i, scan in enumerate(scans))
     )
     rows = table.read_text().splitlines(True)
-    yield "Job", "Time", "Largest process", "Target"
+    yield "Job", "Time", "CPU time", "Largest process", "Target"
     for count, flags in ((100, ""), (24, "--preset paper --folds 2 --repeats 1 --epochs 1"), (560, "--repeats 1")):
         (folder / "some.csv").write_text("".join(rows[: count + 1]))
         tables = ("--participants", folder / "some.csv", "--target", "diagnosis")
+        before = _cpu_seconds()
         seconds, megabytes = in_process(
             "-m", "tractlens", "diktiometry", *tables, *flags.split(), "--out", folder / "run", "--overwrite"
         )
@@ -40,5 +47,5 @@ def run(folder: Path) -> Iterator[Row]:
             if flags
             else f"100 scans, defaults. {open_run(folder / 'run').summary['headline']}"
         )
-        aim = verdict("< 4 GB", megabytes < 4000) if flags else verdict("≤ 30 min", seconds <= 1800)
-        yield what, duration(seconds), f"{megabytes:,.0f} MB", aim
+        aim = verdict("< 4 GB", megabytes < 4000) if flags else verdict("≤ 10 min", seconds <= 600)
+        yield what, duration(seconds), duration(_cpu_seconds() - before), f"{megabytes:,.0f} MB", aim

@@ -40,6 +40,7 @@ def test_a_planted_lesion_is_found_and_named(lesion_study):
     assert auc > 0.85
     assert run.summary["supported"]
     assert run.simulated
+    assert table(run, "evidence").query("model == 'cnn' and metric == 'auc'").p_beats_ridge.item() < 0.1
     assert SPOT[peak(run / "maps/md_sensitivity.nii.gz")]
     for name in ("md_significant", "md_vba_significant"):
         found = voxels(run / f"maps/{name}.nii.gz") > 0
@@ -132,6 +133,7 @@ def test_both_routes_align_real_brains_and_flag_a_bad_one(data, tmp_path, rng, r
         participants=listed(tmp_path, scans, ill=ill), target="ill", out=tmp_path / "out", **settings, **QUICK
     )
     assert spot[peak(run / "maps/md_vba_t.nii.gz")]
+    assert ("did not learn" in run.summary["reason"]) == (preset == "paper")  # in one epoch
     assert table(run, "alignment").query("poor").subject.tolist() == ["s04"]
     assert (
         voxels(tractlens.score(run, tensor=tmp_path / "1.nii", out=tmp_path / "s") / "maps/md_sensitivity.nii.gz").shape

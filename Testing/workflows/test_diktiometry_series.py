@@ -110,3 +110,5 @@ def test_series_without_masks_or_with_other_b_values_draw_warnings(tmp_path, rng
     said = " ".join(tractlens.diktiometry(participants=path, **QUICK, out=tmp_path / "run").warnings)
     assert "4 with b = 1000; 4 with b = 2000" in said
     assert "no brain mask" in said
+    with pytest.raises(InputError, match=r"s1\.nii\.gz: its b-values and directions do not determine"):
+        tractlens.diktiometry(participants=path, **QUICK, max_b=1000, out=tmp_path / "low")

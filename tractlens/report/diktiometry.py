@@ -86,6 +86,13 @@ def _models(page: Page, summary: dict[str, Any], evidence: list[Evidence]) -> No
         "baselines on the same folds. screened is a linear model of the most telling smoothed tensor components, "
         "whole-brain reads only the means of five tissue classes, and ridge reads coarse maps of MD and FA."
     )
+    if summary["positive"]:
+        others, patients = summary["confusion"]
+        page.table(
+            ("Observed", f"Called {summary['positive']}", "Called otherwise"),
+            [[summary["positive"], *patients[::-1]], ["otherwise", *others[::-1]]],
+            "People, by the ensemble of the models that had not seen them. The threshold is the cohort's prevalence.",
+        )
     if summary["supported"] and "learners" in summary:
         shares = ", ".join(f"{name} {share:.0%}" for name, share in summary["learners"].items())
         page.text(f"The inner folds shared the model's weight among its learners as follows: {shares}.")

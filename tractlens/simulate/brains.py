@@ -64,6 +64,12 @@ class Population:
         self.white = fa > np.quantile(fa[self.mask], 1 - _WHITE_SHARE)
         self._points = grid_points(Volume(self.mask, self.affine))
 
+    def cropped(self, box: tuple[slice, slice, slice]) -> Population:
+        """The people of a box of voxels."""
+        affine = self.affine.copy()
+        affine[:3, 3] += affine[:3, :3] @ [part.start for part in box]
+        return Population([Volume(brain[box], affine) for brain in self._brains])
+
     def _mixture(self, preference: np.ndarray) -> np.ndarray:
         shares = softmax(np.where(self._known, preference, -1e3), axis=0).astype(np.float32)
         return np.einsum("bijk,bijkc->ijkc", shares, self._brains) * self.mask[..., None]

@@ -11,10 +11,10 @@ from scipy.special import softmax
 from tractlens.learning.links import calibrate
 from tractlens.learning.splits import assign_folds
 
-_INNER_FOLDS = 5
+_INNER_FOLDS = 5  # the usual number (Hastie et al. 2009, section 7.10)
 _SCREENS = tuple(4**power for power in range(1, 7))  # how many features are kept: each is tried
-_PRODUCTS = (1, 4, 16)
-_PENALTIES = np.logspace(-3, 2, 11)  # times the mean eigenvalue
+_PRODUCTS = (1, 4, 16)  # and how many products
+_PENALTIES = np.logspace(-3, 2, 11)  # times the mean eigenvalue; the leave-one-out error chooses
 _RANK = 1e-8
 _TINY = 1e-12
 
@@ -79,14 +79,15 @@ class Training:
 
     def standardised(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """(rows, k) what the terms leave of these features, at unit variance; its (k,) gain; and `Rule.expected`."""
-        values = self._features[np.ix_(self._rows, columns)]
-        expected = self._regression @ values
-        left = values - self._terms @ expected
-        gain = (left.var(axis=0) + _TINY) ** -0.5
-        return left * gain, gain, expected
+        left = self._features.take(columns, axis=1)[self._rows].astype(np.float64)
+        expected = self._regression @ left
+        left -= self._terms @ expected
+        gain = (np.einsum("nk,nk->k", left, left) / len(left) + _TINY) ** -0.5
+        left *= gain
+        return left, gain, expected
 
     def correlations(self) -> np.ndarray:
-        """(features,) partial correlations with the target. The features are not copied, for they may fill 1 GB."""
+        """(features,) partial correlations with the target. The features are not copied, for they may fill 2 GB."""
         basis, lengths, _ = np.linalg.svd(self._terms, full_matrices=False)
         basis = basis[:, lengths > _RANK * lengths[0]]
         design = np.zeros((len(self._features), 1 + basis.shape[1]), np.float32)
@@ -166,7 +167,11 @@ def product_scores(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """
     weighted = (x * y[:, None]).astype(np.float32)
     x = x.astype(np.float32)
-    return weighted.T @ x / np.sqrt((weighted**2).T @ x**2 + np.float32(_TINY))
+    scale = (weighted**2).T @ x**2
+    scale += np.float32(_TINY)
+    scores = weighted.T @ x
+    scores /= np.sqrt(scale, out=scale)
+    return scores
 
 
 def products(among: np.ndarray) -> Learner:
@@ -175,10 +180,11 @@ def products(among: np.ndarray) -> Learner:
 
     def learn(training: Training) -> list[Rule]:
         x, gain, expected = training.standardised(among)
-        z = np.triu(product_scores(x, training.y))
-        # The best pairs lie in the rows with the best maxima, which spares a search of millions.
-        rows = _largest(np.abs(z).max(axis=1), _PRODUCTS[-1])
-        row, second = np.divmod(_largest(np.abs(z[rows]).ravel(), _PRODUCTS[-1]), len(among))
+        z = product_scores(x, training.y)
+        # The best pairs lie in the rows with the best maxima, which spares a search of millions. Each is there twice.
+        rows = _largest(np.maximum(z.max(axis=1), -z.min(axis=1)), 2 * _PRODUCTS[-1])
+        sizes = np.abs(z[rows]) * (rows[:, None] <= np.arange(len(among)))
+        row, second = np.divmod(_largest(sizes.ravel(), _PRODUCTS[-1]), len(among))
         best = np.column_stack([rows[row], second])
         rules = []
         for count in _PRODUCTS:

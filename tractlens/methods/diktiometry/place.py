@@ -6,7 +6,7 @@ cancels noise (Haufe et al. 2014). So the scans themselves are tested, in each o
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,14 +15,21 @@ from scipy import stats
 
 from tractlens.jobs.diktiometry import METRICS, PLACE
 from tractlens.learning.scaling import residuals
+from tractlens.learning.splits import seeded
 from tractlens.methods.diktiometry.channels import COMPONENTS, SIZE
 from tractlens.methods.diktiometry.learners import product_scores
-from tractlens.statistics.correction import Corrected, jointly
+from tractlens.methods.diktiometry.regions import Load, Regions
+from tractlens.methods.diktiometry.space import Prepared
+from tractlens.statistics.clusters import smooth
+from tractlens.statistics.correction import Corrected, corrected, jointly
 from tractlens.statistics.linear import Confounded, LinearModel
 
 DIRECTIONS = tuple(f"direction{number}" for number in range(1, 6))
 DIFFERENCE, RELATIVE, CONTRAST, RELATION = "difference", "relative", "contrast", "relation"
-SURROUNDINGS = 2  # times the smoothing, as in the model's pyramid
+_SURROUNDINGS = 2  # times the smoothing, as in the model's pyramid
+CONTRASTS = tuple(f"{metric}_{CONTRAST}" for metric in METRICS)
+SMOOTH_SENSITIVITIES = tuple(f"{metric}_smooth_sensitivity" for metric in METRICS)
+_VARIANCE_FLOOR = 1e-3  # SPM's, so that voxels which the network ignores cannot be significant
 _RELATION_SHARE = 0.1  # of the error rate: what the search for a relation may add to it
 
 
@@ -44,8 +51,35 @@ class MapTest:
         return f"{self.quantity}-{self.kind}-{self.partner}"
 
     @property
+    def source(self) -> str:
+        """Which of a scan's maps it tests."""
+        return f"{self.quantity}_{CONTRAST}" if self.kind == CONTRAST else self.quantity
+
+    @property
     def description(self) -> str:
         return f"{'tensor components' if self.quantity in DIRECTIONS else self.quantity}: {self.kind}"
+
+
+def sensitivity_test(metric: str) -> MapTest:
+    """The paper's test: whether the smoothed sensitivity differs with the target."""
+    return MapTest(SMOOTH_SENSITIVITIES[METRICS.index(metric)])
+
+
+def maps_to_test(scan: Prepared, fwhm: np.ndarray, mask: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, float]]:
+    """One scan's smoothed (V,) maps in the mask, by `MapTest.source`; and each metric's median over its whole brain.
+
+    fwhm: (3,) in voxels. An unregistered scan has no DIRECTIONS, for its axes are its own.
+    """
+    metrics = scan.metrics()
+    maps = {}
+    for metric, contrast, values in zip(METRICS, CONTRASTS, metrics, strict=True):
+        maps[metric] = smooth(values, fwhm)[mask]
+        maps[contrast] = maps[metric] - smooth(values, _SURROUNDINGS * fwhm)[mask]
+    if scan.places is None:
+        maps |= {name: smooth(values, fwhm)[mask] for name, values in zip(DIRECTIONS, scan.directions(), strict=True)}
+    known = metrics[:, np.isfinite(metrics).all(axis=0)]
+    levels = np.median(known, axis=1) if known.size else np.zeros(len(METRICS))
+    return maps, dict(zip(METRICS, levels.tolist(), strict=True))
 
 
 @dataclass(frozen=True)
@@ -71,6 +105,14 @@ def strongest_relation(x: np.ndarray, channels: np.ndarray, y: np.ndarray, terms
     t = np.sqrt(freedom * explained / (1 - explained))
     p = min(1.0, len(z) * (len(z) + 1) * stats.t.sf(t, freedom))
     return Relation(np.where(x[:, [first, second]].T > 0, 1.0, -1.0), (int(channels[first]), int(channels[second])), p)
+
+
+def relation_candidates(load: Load, count: int, check: Callable[[], None]) -> tuple[np.ndarray, np.ndarray]:
+    """The (scans, k) regional means among which the default model looks for a relation, and their (k,) channels."""
+    regions = Regions.fit(load, count)
+    features = regions.describe_all(load, count, check)
+    partners = regions.relative(features).partners(features)
+    return features[:, partners], regions.channels_of(partners)
 
 
 def _quantities_of(channel: int) -> list[str]:
@@ -108,33 +150,50 @@ def _differs(level: np.ndarray, y: np.ndarray, terms: np.ndarray, alpha: float) 
     return bool(2 * stats.t.sf(abs(model.t()[0]), model.freedom) <= alpha)
 
 
-def linear_model(
-    test: MapTest,
-    values: np.ndarray,
-    level: np.ndarray,
-    y: np.ndarray,
-    terms: np.ndarray,
-    *,
-    relation: Relation,
-    alpha: float,
-) -> LinearModel | None:
-    """The model of (n, V) values, which it overwrites. level: (n,) of the whole brain.
+@dataclass(frozen=True)
+class Tester:
+    """Tests maps of n independent subjects against their (n,) y, allowing for (n, terms) of their covariates.
 
-    None if the level cannot be a reference: where it differs with the target, it would mark healthy tissue.
+    Every test has the same permutations, so that they can be taken together.
     """
-    if test.kind in (DIFFERENCE, CONTRAST):
-        return LinearModel(values, y, terms)
-    if test.kind == RELATIVE and _differs(level, y, terms, alpha):
-        return None
-    try:
-        relative = LinearModel(values, y, np.column_stack([terms, level]))
-    except Confounded:
-        return None
-    if test.kind == RELATIVE:
-        return relative
-    # Only the partner's side is used, so that the product varies alike in all subjects and may be permuted.
-    relative.values *= relation.sides[test.partner, :, None].astype(np.float32)
-    return LinearModel(relative.values, y, terms)
+
+    y: np.ndarray
+    terms: np.ndarray
+    relation: Relation
+    mask: np.ndarray
+    method: str
+    alpha: float
+    permutations: int
+    seed: int
+
+    def _model(self, test: MapTest, values: np.ndarray, level: np.ndarray) -> LinearModel | None:
+        if test.quantity in SMOOTH_SENSITIVITIES:
+            return LinearModel(values, self.y, self.terms, _VARIANCE_FLOOR)
+        if test.kind in (DIFFERENCE, CONTRAST):
+            return LinearModel(values, self.y, self.terms)
+        if test.kind == RELATIVE and _differs(level, self.y, self.terms, self.alpha):
+            return None
+        try:
+            relative = LinearModel(values, self.y, np.column_stack([self.terms, level]))
+        except Confounded:
+            return None
+        if test.kind == RELATIVE:
+            return relative
+        # Only the partner's side is used, so that the product varies alike in all subjects and may be permuted.
+        relative.values *= self.relation.sides[test.partner, :, None].astype(np.float32)
+        return LinearModel(relative.values, self.y, self.terms)
+
+    def run(self, test: MapTest, values: np.ndarray, level: np.ndarray, check: Callable[[], None]) -> Corrected | None:
+        """values: (n, V) finite, which it overwrites. level: (n,) of the whole brain. `check` may raise to stop.
+
+        None if the level cannot be a reference: where it differs with the target, it would mark healthy tissue.
+        """
+        model = self._model(test, values, level)
+        if model is None:
+            return None
+        temper = tempered if test.kind == RELATIVE else np.asarray
+        rng = seeded(self.seed, 0, 0, 1)
+        return corrected(model, self.mask, self.method, self.alpha, self.permutations, rng, check, temper)
 
 
 @dataclass(frozen=True)
@@ -147,14 +206,16 @@ class Finding:
 
 
 def _confirmed(test: MapTest, results: Mapping[MapTest, Corrected], alpha: float) -> Corrected:
-    """A contrast, only where the quantity itself differs in the same sense, at `alpha` without correction.
+    """A contrast, only where the quantity itself differs in the same sense, at `alpha` with Bonferroni's
+    correction for the voxels whose contrast is significant.
 
     The healthy tissue around a lesion also stands out from its surroundings, in the opposite sense.
     """
     contrast = results[test]
     others = (replace(test, kind=kind) for kind in (DIFFERENCE, RELATIVE))
     own = np.max([np.sign(contrast.t) * results[other].t for other in others if other in results], axis=0)
-    kept = own >= stats.norm.isf(alpha / 2)
+    candidates = max(np.count_nonzero(contrast.p <= alpha), 1)
+    kept = own >= stats.t.isf(alpha / candidates, contrast.freedom)
     return replace(contrast, t=contrast.t * kept, p=np.where(kept, contrast.p, 1), scores=contrast.scores * kept)
 
 

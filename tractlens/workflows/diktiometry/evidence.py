@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from tractlens.core.cohort import Cohort
 from tractlens.io.arrays import read_arrays
 from tractlens.io.tables import write_result
 from tractlens.jobs.folder import RunFolder
-from tractlens.learning.evidence import Evidence, fold_scores
+from tractlens.learning.assessment import Predictions, assess
+from tractlens.learning.evidence import Evidence
 from tractlens.learning.links import calibrate
 from tractlens.learning.metrics import p_better
-from tractlens.learning.significance import LEVEL, against_chance
 from tractlens.methods.diktiometry.calibration import calibrated_by_other_folds
 from tractlens.methods.diktiometry.learnt import why_not_learnt
 from tractlens.methods.diktiometry.regional import LEARNERS, SCREENED, WHOLE_BRAIN
+from tractlens.methods.diktiometry.verdict import verdict
 from tractlens.workflows.diktiometry.inputs import Study, means_by
 from tractlens.workflows.diktiometry.models import MODEL
 from tractlens.workflows.diktiometry.units import RIDGE, Setting
@@ -28,33 +30,44 @@ _MODELS = (MODEL, SCREENED, WHOLE_BRAIN, RIDGE)
 
 @dataclass(frozen=True)
 class People:
-    """A study with a row for each person. folds: (repeats, people)."""
+    """A study with a row for each person, as a table without features. folds: (repeats, people)."""
 
-    y: np.ndarray
-    terms: np.ndarray
-    groups: np.ndarray
+    cohort: Cohort
     folds: np.ndarray
-    study: Study
 
     @classmethod
     def of(cls, study: Study) -> People:
         first = np.unique(study.person, return_index=True)[1]
-        y = means_by(study.person, study.y)
-        return cls(y, means_by(study.person, study.terms), study.group[first], study.folds[:, first], study)
+        cohort = Cohort(
+            subjects=study.people,
+            columns=[],
+            targets=[study.target],
+            confounds=list(study.confounds),
+            x=np.zeros((len(first), 0), np.float32),
+            y=means_by(study.person, study.y)[:, None],
+            groups=study.group[first],
+            design=means_by(study.person, study.design),
+        )
+        return cls(cohort, study.folds[:, first])
+
+    @property
+    def y(self) -> np.ndarray:
+        return self.cohort.y[:, 0]
 
     @property
     def binary(self) -> bool:
-        return bool(self.study.target.classes)
+        return bool(self.cohort.binary[0])
 
     def assess(self, name: str, predicted: np.ndarray) -> Evidence:
-        """predicted: (repeats, people)."""
-        scores = fold_scores(self.y, predicted, self.folds, self.binary, self.groups, self.terms)[0]
-        test = against_chance(
-            self.y, predicted, self.folds, binary=self.binary, groups=self.groups, confounds=self.terms
-        )
-        folds = int(self.folds.max() + 1)
-        method = f"score test of {test.metric}"
-        return Evidence(name, self.study.target.name, len(self.y), folds, scores, test.p, method, test.p)
+        """As for any table. predicted: (repeats, people)."""
+        evidence = assess(Predictions(name, self.cohort, self.folds, predicted[..., None]), 0)
+        evidence.p_holm = evidence.p  # there is one target
+        return evidence
+
+    def confusion(self, logits: np.ndarray) -> list[list[int]]:
+        """[observed][called] counts by each person's mean of (repeats, people) logits, cut at the prevalence."""
+        called = expit(logits.mean(axis=0)) >= self.y.mean()
+        return np.bincount(2 * self.y.astype(int) + called, minlength=4).reshape(2, 2).tolist()
 
 
 def check_power(folder: RunFolder, study: Study) -> None:
@@ -87,6 +100,8 @@ def gather_evidence(folder: RunFolder, setting: Setting, places: list[tuple[int,
     elif people.binary:
         folder.summary["calibration"] = calibrate(outputs[MODEL].mean(axis=0), people.y)
         outputs[MODEL] = calibrated_by_other_folds(outputs[MODEL], people.y, people.folds)
+    if people.binary:
+        folder.summary["confusion"] = people.confusion(outputs[MODEL])
 
     evidence = []
     rows: list[Any] = []
@@ -115,23 +130,8 @@ def _why_not_learnt(setting: Setting) -> str | None:
     return why_not_learnt([loss for _epoch, loss, _validation in last_epochs], study.y, bool(study.target.classes))
 
 
-def verdict(evidence: list[Evidence], setting: Setting) -> tuple[bool, str]:
-    """Whether the run's own model beats chance, and why. A baseline that does better is named."""
-    own, *baselines = evidence
-    model = "network" if setting.protocol.paper else "model"
-    metric = own.metric.replace("auc", "AUC")
-    covariates = ", ".join(confound.name for confound in setting.study.confounds)
-    given = f", allowing for {covariates}" if covariates else ""
-    found = f"on held-out subjects{given} ({metric} {own.summary(own.metric)[0]:.2f}, p = {own.p:.2g})"
-    if own.beats_chance:
-        return True, f"The {model} beats chance {found}."
-    reason = f"The {model} does not beat chance {found}, so its maps may be noise and none is marked significant."
-    if setting.protocol.paper and (stuck := _why_not_learnt(setting)):
-        reason = f"{stuck} It does not beat chance {found}."
-    best = min(baselines, key=lambda entry: entry.p)
-    if best.p * len(baselines) <= LEVEL:
-        reason += (
-            f" The {best.model} baseline does ({metric} {best.summary(best.metric)[0]:.2f}, p = {best.p:.2g}), so this "
-            f"is a failure of the {model}, and no sign that the scans are alike."
-        )
-    return False, reason
+def judge(evidence: list[Evidence], setting: Setting) -> tuple[bool, str]:
+    covariates = [confound.name for confound in setting.study.confounds]
+    if setting.protocol.paper:
+        return verdict(evidence, "network", covariates, _why_not_learnt(setting))
+    return verdict(evidence, "model", covariates)

@@ -12,12 +12,19 @@ from tractlens.io.tables import write_result
 from tractlens.io.volumes import write_map
 from tractlens.jobs.diktiometry import METRICS, PLACE
 from tractlens.jobs.folder import RunFolder
-from tractlens.methods.diktiometry.place import Cluster, Finding, MapTest, as_the_network_sees, findings
+from tractlens.methods.diktiometry.place import (
+    Cluster,
+    Finding,
+    MapTest,
+    as_the_network_sees,
+    findings,
+    sensitivity_test,
+)
 from tractlens.statistics.clusters import clusters
 from tractlens.tensors.grids import sample
 from tractlens.tracts.crossing import Passages
 from tractlens.workflows.diktiometry.reference import describe, reference_for
-from tractlens.workflows.diktiometry.units import Setting, sensitivity_test
+from tractlens.workflows.diktiometry.units import Setting
 
 CLUSTER_COLUMNS = Cluster._fields
 _PAPERS_SMALLEST_CLUSTER = 256  # mm³

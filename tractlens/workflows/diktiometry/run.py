@@ -26,7 +26,7 @@ from tractlens.report.diktiometry import diktiometry_page
 from tractlens.workflows.common.alignment import POOR
 from tractlens.workflows.common.executor import run_units, worker_count
 from tractlens.workflows.common.masks import check_overlap, read_mask
-from tractlens.workflows.diktiometry.evidence import check_power, gather_evidence, verdict
+from tractlens.workflows.diktiometry.evidence import check_power, gather_evidence, judge
 from tractlens.workflows.diktiometry.inputs import make_space, read_study
 from tractlens.workflows.diktiometry.maps import write_maps
 from tractlens.workflows.diktiometry.models import model_file
@@ -170,7 +170,7 @@ def run(job: Diktiometry, folder: RunFolder) -> None:
     folder.claim(*(model_file(*place) for place in places))
     _compute(folder, setting, places, most)
     evidence = gather_evidence(folder, setting, places)
-    supported, reason = verdict(evidence, setting)
+    supported, reason = judge(evidence, setting)
     maps, clusters = write_maps(folder, setting, supported, atlas)
     folder.summary.update(
         supported=supported,

@@ -18,43 +18,32 @@ from tractlens.jobs.losses import LossLog
 from tractlens.learning.fitting import Plan, fit_model
 from tractlens.learning.splits import seeded
 from tractlens.methods.diktiometry.place import (
-    CONTRAST,
+    CONTRASTS,
     DIRECTIONS,
-    RELATIVE,
-    SURROUNDINGS,
+    SMOOTH_SENSITIVITIES,
     MapTest,
     Relation,
-    linear_model,
+    Tester,
+    maps_to_test,
+    relation_candidates,
+    sensitivity_test,
     strongest_relation,
-    tempered,
     tests_for,
 )
 from tractlens.methods.diktiometry.protocol import REGIONAL_VOXELS, Protocol, pooling_for
 from tractlens.methods.diktiometry.regional import Subjects, fit_regional
-from tractlens.methods.diktiometry.regions import Regions
 from tractlens.methods.diktiometry.space import Space
 from tractlens.statistics.clusters import smooth
-from tractlens.statistics.correction import Corrected, corrected
-from tractlens.statistics.linear import LinearModel
+from tractlens.statistics.correction import Corrected
 from tractlens.workflows.diktiometry.inputs import Study, means_by
-from tractlens.workflows.diktiometry.models import MODEL, Network, load_model, load_network, model_file
+from tractlens.workflows.diktiometry.models import MODEL, Network, load_model, model_file
 from tractlens.workflows.diktiometry.scans import Cached
-
-__all__ = ["RIDGE", "SHARED", "Setting", "load_network", "model_file", "sensitivity_test"]
 
 SHARED = "shared"  # checkpoint with the mask, the baseline's features and the midlines
 RIDGE = "ridge"
 # The rows of a scan's maps. The last four are kept only for the paper's test.
-_CONTRASTS = tuple(f"{metric}_{CONTRAST}" for metric in METRICS)
 _RAW_SENSITIVITIES = tuple(f"{metric}_sensitivity" for metric in METRICS)
-_SMOOTH_SENSITIVITIES = tuple(f"{metric}_smooth_sensitivity" for metric in METRICS)
-_ROWS = (*METRICS, *_CONTRASTS, *DIRECTIONS, *_RAW_SENSITIVITIES, *_SMOOTH_SENSITIVITIES)
-_VARIANCE_FLOOR = 1e-3  # SPM's, so that voxels which the network ignores cannot be significant
-
-
-def sensitivity_test(metric: str) -> MapTest:
-    """The paper's test: whether the smoothed sensitivity differs with the target."""
-    return MapTest(_SMOOTH_SENSITIVITIES[METRICS.index(metric)])
+_ROWS = (*METRICS, *CONTRASTS, *DIRECTIONS, *_RAW_SENSITIVITIES, *SMOOTH_SENSITIVITIES)
 
 
 @dataclass(frozen=True)
@@ -170,24 +159,15 @@ class Setting:
         prepared = cached.prepared()
         mask = self.shared()["mask"]
         fwhm = self.space.in_voxels(self.job.fwhm)
-        metrics = prepared.metrics()
+        maps, levels = maps_to_test(prepared, fwhm, mask)
         sensitivities = prepared.sensitivities(self._gradient(index), cached.pooling, self.job.fa_holds)
+        maps |= zip(_RAW_SENSITIVITIES, sensitivities[:, mask], strict=True)
+        if self.protocol.paper:
+            maps |= zip(SMOOTH_SENSITIVITIES, (smooth(values, fwhm)[mask] for values in sensitivities), strict=True)
 
         rows = np.zeros((len(_ROWS) - (0 if self.protocol.paper else len(METRICS)), mask.sum()), np.float32)
-        to_smooth = dict(zip(METRICS, metrics, strict=True))
-        if self.space.box is None:
-            to_smooth |= zip(DIRECTIONS, prepared.directions(), strict=True)
-        if self.protocol.paper:
-            to_smooth |= zip(_SMOOTH_SENSITIVITIES, sensitivities, strict=True)
-        for name, values in to_smooth.items():
-            rows[_ROWS.index(name)] = smooth(values, fwhm)[mask]
-        for name, metric, values in zip(_CONTRASTS, METRICS, metrics, strict=True):
-            rows[_ROWS.index(name)] = rows[_ROWS.index(metric)] - smooth(values, SURROUNDINGS * fwhm)[mask]
-        for name, values in zip(_RAW_SENSITIVITIES, sensitivities, strict=True):
-            rows[_ROWS.index(name)] = values[mask]
-
-        known = metrics[:, np.isfinite(metrics).all(axis=0)]
-        levels = dict(zip(METRICS, np.median(known, axis=1).tolist(), strict=True)) if known.size else {}
+        for name, values in maps.items():
+            rows[_ROWS.index(name)] = values
         write_arrays(cached.file("levels"), levels, {}, work.scratch)
         with atomic(cached.file("maps.npy"), work.scratch) as temporary:
             np.save(temporary, rows)
@@ -202,14 +182,9 @@ class Setting:
     def find_relation(self, _unit: None = None) -> None:
         study = self.study
         load = partial(self._pooled_tensors, np.arange(len(study.scans)))
-        regions = Regions.fit(load, len(study.scans))
-        features = regions.describe_all(load, len(study.scans), self.work.stop.check)
-        partners = regions.relative(features).partners(features)
+        means, channels = relation_candidates(load, len(study.scans), self.work.stop.check)
         found = strongest_relation(
-            self._by_group(features[:, partners]),
-            regions.channels_of(partners),
-            self._by_group(study.y),
-            self._by_group(study.terms),
+            self._by_group(means), channels, self._by_group(study.y), self._by_group(study.terms)
         )
         about = {"channels": found.channels, "p": found.p}
         write_arrays(self.checkpoint("relation"), about, {"sides": found.sides}, self.work.scratch)
@@ -234,36 +209,35 @@ class Setting:
         return values
 
     def test_map(self, test: MapTest) -> None:
-        """Every test has the same permutations, so that they can be taken together."""
         study, job, work = self.study, self.job, self.work
         mask = self.shared()["mask"]
-        row = f"{test.quantity}_{CONTRAST}" if test.kind == CONTRAST else test.quantity
-        values = self._group_maps(row, mask.sum())
+        values = self._group_maps(test.source, mask.sum())
         untested = ~np.isfinite(values.sum(axis=0))
         values[:, untested] = 0
-        y = self._by_group(study.y)
-        terms = self._by_group(study.terms)
-        model: LinearModel | None
-        if test.quantity in _SMOOTH_SENSITIVITIES:
-            model = LinearModel(values, y, terms, _VARIANCE_FLOOR)
-        else:
-            levels = (read_arrays(self.cached(index).file("levels"))[0] for index in range(len(study.scans)))
-            level = self._by_group(np.array([own.get(test.quantity, 0.0) for own in levels]))
-            model = linear_model(test, values, level, y, terms, relation=self.relation(), alpha=job.alpha)
-        if model is None:
+        levels = (read_arrays(self.cached(index).file("levels"))[0] for index in range(len(study.scans)))
+        level = self._by_group(np.array([own.get(test.quantity, 0.0) for own in levels]))
+        tester = Tester(
+            y=self._by_group(study.y),
+            terms=self._by_group(study.terms),
+            relation=self.relation(),
+            mask=mask,
+            method=job.method,
+            alpha=job.alpha,
+            permutations=job.permutations,
+            seed=job.seed,
+        )
+        found = tester.run(test, values, level, work.stop.check)
+        if found is None:
             write_arrays(self.checkpoint("test", test.name), None, {}, work.scratch)
             return
-        rng = seeded(job.seed, 0, 0, 1)
-        temper = tempered if test.kind == RELATIVE else np.asarray
-        found = corrected(model, mask, job.method, job.alpha, job.permutations, rng, work.stop.check, temper)
-        about = {"threshold": found.threshold, "untested": int(untested.sum())}
+        about = {"threshold": found.threshold, "freedom": found.freedom, "untested": int(untested.sum())}
         arrays = {"t": found.t, "p": found.p, "scores": found.scores, "maxima": found.maxima}
         write_arrays(self.checkpoint("test", test.name), about, arrays, work.scratch)
 
     def result(self, test: MapTest) -> Corrected | None:
         """None for a test that could not be made."""
         about, arrays = read_arrays(self.checkpoint("test", test.name))
-        return Corrected(threshold=about["threshold"], **arrays) if about else None
+        return Corrected(threshold=about["threshold"], freedom=about["freedom"], **arrays) if about else None
 
     def untested_share(self, test: MapTest) -> float:
         about, arrays = read_arrays(self.checkpoint("test", test.name))
