@@ -1,4 +1,4 @@
-"""how often train and compare give a finding, on real brains with simulated targets."""
+"""how often train, compare and parcellate give a finding, on real brains with simulated targets."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks.harness import Row, quietly
 from benchmarks.hazards import HAZARDS, Hazard
+from benchmarks.parcel_verdict import parcellated
 from tractlens.io.tables import read_result, write_table
 from tractlens.jobs.compare import Compare
 from tractlens.jobs.train import Train
@@ -17,6 +18,7 @@ EFFECT = 0.5  # the correlation of a true target's own part with one tract
 # How many targets are drawn without an effect, and with one. They share one run, and so its folds.
 _DRAWS = {"auto": (60, 20), "ridge": (200, 50), "compare": (400, 100)}
 _REPEATS_OF_AUTO = 2
+_PARCELLATIONS = (40, 10)  # each is a study of its own, with two targets
 
 
 def write_study(folder: Path, hazard: Hazard, targets: dict[str, np.ndarray]) -> dict[str, object]:
@@ -50,9 +52,25 @@ def _rates(folder: Path, hazard: Hazard, verdict: str, rng: np.random.Generator)
     return f"{len(found & set(false)) / without:.1%}, {len(found & set(true)) / with_effect:.0%}"
 
 
+def _parcels_supported(folder: Path, hazard: Hazard, effect: float, rng: np.random.Generator) -> bool:
+    targets = {name: hazard.draw(effect, rng) for name in ("first", "second")}
+    trained = quietly(Train(**write_study(folder, hazard, targets), model="ridge", workers=1))
+    if not (read_result(trained.file("evidence.csv")).values("p_holm") <= LEVEL).any():
+        return False  # which parcellate would say too, at greater cost
+    return parcellated(trained.path, folder / "parcels", workers=1).summary["supported"]
+
+
+def _parcel_rates(folder: Path, hazard: Hazard, rng: np.random.Generator) -> str:
+    without, with_effect = _PARCELLATIONS
+    false = np.mean([_parcels_supported(folder, hazard, 0, rng) for _ in range(without)])
+    true = np.mean([_parcels_supported(folder, hazard, EFFECT, rng) for _ in range(with_effect)])
+    return f"{false:.1%}, {true:.0%}"
+
+
 def run(folder: Path) -> Iterator[Row]:
-    yield "Hazard", "Rows", *(f"`{verdict}`: false, true" for verdict in _DRAWS)
+    yield "Hazard", "Rows", *(f"`{verdict}`: false, true" for verdict in (*_DRAWS, "parcellate"))
     for seed, (name, make) in enumerate(HAZARDS.items()):
         rng = np.random.default_rng(seed)
         hazard = make(rng)
-        yield name, str(len(hazard.subjects)), *(_rates(folder, hazard, verdict, rng) for verdict in _DRAWS)
+        rates = [_rates(folder, hazard, verdict, rng) for verdict in _DRAWS]
+        yield name, str(len(hazard.subjects)), *rates, _parcel_rates(folder, hazard, rng)

@@ -43,6 +43,7 @@ def test_the_sample_is_parcelled_edited_and_carried_through_every_step(open_pane
     assert not surface.models["inner"].GetDisplayNode().GetVisibility3D()
 
     smsi = apply(panel, "smsi")
+    screenshot(panel, "cerebellum-smsi")
     choose(panel.view.inputs["color_by"], "free_water")
     np.testing.assert_array_equal(volume_of(smsi.overlay.volume).data, voxels(smsi / "free_water.nii.gz"))
 

@@ -40,6 +40,7 @@ def make(home, rng):
         **tables, target=("a", "b"), model=MODELS, folds=2, epochs=2, permutations=0, out=home / "train"
     )
     tractlens.predict(trained, features=tables["features"], out=home / "predict")
+    tractlens.compare(**tables, target=("a", "b"), permutations=99, out=home / "compare")
     parcels = tractlens.parcellate(trained, splits=1, out=home / "parcellate")
     tractlens.apply(parcels=parcels, tracts=cohort / "s1", out=home / "apply")
     base = np.tile(np.float32([5, 0, 0, 13, 1, 4]) * 1e-4, (5, 5, 4, 1))

@@ -1,4 +1,4 @@
 """Version of the package and of the run folder's format."""
 
-VERSION = "0.1.0"
-FORMAT_VERSION = 1
+VERSION = "0.2.0"
+FORMAT_VERSION = 2

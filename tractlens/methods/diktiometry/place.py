@@ -214,7 +214,7 @@ def _confirmed(test: MapTest, results: Mapping[MapTest, Corrected], alpha: float
     contrast = results[test]
     others = (replace(test, kind=kind) for kind in (DIFFERENCE, RELATIVE))
     own = np.max([np.sign(contrast.t) * results[other].t for other in others if other in results], axis=0)
-    candidates = max(np.count_nonzero(contrast.p <= alpha), 1)
+    candidates = max(int(np.count_nonzero(contrast.p <= alpha)), 1)
     kept = own >= stats.t.isf(alpha / candidates, contrast.freedom)
     return replace(contrast, t=contrast.t * kept, p=np.where(kept, contrast.p, 1), scores=contrast.scores * kept)
 
