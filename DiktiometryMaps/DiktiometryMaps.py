@@ -11,7 +11,7 @@ from tractlens.gui.modules.diktiometry import DiktiometryLogic, DiktiometryPanel
 
 
 class DiktiometryMaps(Module):
-    """Train a network on diffusion tensors, and see where and to what it is sensitive, beside ordinary analysis."""
+    """Predict from diffusion tensors, and see where and in what they differ, beside ordinary analysis."""
 
     title, paper = "Diktiometry Maps", "diktiometry"
 

@@ -37,7 +37,7 @@ def make(home, rng):
     columns = [f"cluster_{n:05d}.{field}.Mean" for n in (1, 2, 3) for field in ("FA1", "MD")]
     tables = write_tables(given, x, {"a": np.exp(x[:, 0]), "b": x[:, 2] > 0}, columns=columns)
     trained = tractlens.train(
-        **tables, target=("a", "b"), model=MODELS, folds=2, epochs=2, permutations=0, out=home / "train"
+        **tables, target=("a", "b"), model=MODELS, folds=2, repeats=1, epochs=2, permutations=0, out=home / "train"
     )
     tractlens.predict(trained, features=tables["features"], out=home / "predict")
     tractlens.compare(**tables, target=("a", "b"), permutations=99, out=home / "compare")
