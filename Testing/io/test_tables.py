@@ -11,7 +11,7 @@ from tractlens.io.features import read_features
 from tractlens.io.label_names import read_label_names
 from tractlens.io.scores import Scores
 from tractlens.io.subjects import match_subjects
-from tractlens.io.tables import Table, write_table
+from tractlens.io.tables import Table, read_result, write_table
 
 CLEAN = "subject,Größe,IQ\n007,1.5,101\n010,,99.25\n011,-2e-3,1200.5\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
@@ -170,3 +170,9 @@ def test_label_tables_of_every_kind_agree(data, tmp_path):
     assert read_label_names(data / "suit-cerebellum" / "atl-Anatom.tsv", quiet) == names
     (tmp_path / "fs.txt").write_text("#No. Label Name: R G B A\n\n7   Left-Cerebellum-White-Matter  220 248 164 0\n")
     assert read_label_names(tmp_path / "fs.txt", quiet) == {7: "Left-Cerebellum-White-Matter"}
+
+
+@pytest.mark.parametrize("name", ["subject", "ID", "cluster"])
+def test_a_users_name_in_a_result_is_not_taken_for_its_header(name, tmp_path):
+    write_table(tmp_path / "metrics.csv", ["model", "target", "mean"], [["ridge", "age", 0.5], ["ridge", name, 0.25]])
+    assert read_result(tmp_path / "metrics.csv").text("target") == ["age", name]

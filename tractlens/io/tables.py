@@ -119,9 +119,12 @@ class Table:
     """A table on disk. `rows` streams it; `text` and `values` hold it in memory, for small ones.
 
     `decimal` is "point", "comma" or "auto". `id_column` helps to tell the header from title rows above it.
+    Without `has_ids`, the header is the first full row, whatever the cells below it say.
     """
 
-    def __init__(self, path: Path, note: Note, decimal: str = "auto", id_column: str | None = None) -> None:
+    def __init__(
+        self, path: Path, note: Note, decimal: str = "auto", id_column: str | None = None, *, has_ids: bool = True
+    ) -> None:
         require_file(path)
         self.path, self._note = path, note
         with path.open("rb") as stream:
@@ -135,7 +138,7 @@ class Table:
                 sample.append(row)
             if len(sample) >= 3 and (len(sample) >= _SAMPLE_ROWS or len(sample) * len(row[1]) > _SAMPLE_CELLS):
                 break
-        self._find_header(sample, {*ID_NAMES, name_key(id_column or "subject")})
+        self._find_header(sample, {*ID_NAMES, name_key(id_column or "subject")} if has_ids else set())
         self._sure = decimal != "auto"
         self._delimiter = delimiter
         self._given_mark = {"point": ".", "comma": ","}.get(decimal)
@@ -275,8 +278,8 @@ class Table:
 
 
 def read_result(path: Path) -> Table:
-    """A table that a run wrote."""
-    return Table(path, lambda _: None, "point", id_column="cluster")
+    """A table that a run wrote. Its cells may be users' names, such as subject, which must not pass for its header."""
+    return Table(path, lambda _: None, "point", has_ids=False)
 
 
 def cell_text(value: Any) -> str:
