@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ from Testing.scans import AFFINE, SPOT, write_study
 from tractlens.simulate.tables import CATEGORIES, TARGETS, plant, write_cohort
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+# Started in the background, the tests and their commands would ignore the Ctrl-C that some of them send.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(tryfirst=True)

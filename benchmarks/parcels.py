@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks.covariance import real_correlation
 from benchmarks.harness import Row, spread, verdict
+from benchmarks.oracle import oracle_roles
 from benchmarks.recovery import MEMBERS, Trial, saliency_vectors
 from tractlens.learning.fitting import Plan
 from tractlens.learning.splits import seeded
@@ -16,18 +17,20 @@ from tractlens.methods.saliency_parcels.roles import fit_roles
 from tractlens.methods.saliency_parcels.solution import EXPECTED
 
 _COHORTS = 12
+_EXPLAINED = 0.2
 _PLANTED = 4  # parcels
 
 
 def _row(name: str, aim: float | None, **hardship: Any) -> Row:
     by_roles = []
     by_saliency = []
+    by_oracle = []
     right = []
     stated = []
     counts = []
     expected = []
     for seed in range(_COHORTS):
-        trial = Trial(seed, 0.2, **hardship)
+        trial = Trial(seed, _EXPLAINED, **hardship)
         cohort = trial.cohort()
         roles = fit_roles(cohort, MEMBERS, seeded(0)).roles()
         by_roles.append(trial.rand(roles.likeliest))
@@ -35,6 +38,8 @@ def _row(name: str, aim: float | None, **hardship: Any) -> Row:
         stated.append(roles.probability.max(axis=1))
         counts.append(roles.count)
         expected.append(roles.expected_agreement(roles.likeliest))
+        if not hardship.get("mixed"):
+            by_oracle.append(trial.rand(oracle_roles(trial.planted, _EXPLAINED, seeded(0))))
         vectors = saliency_vectors(cohort, cohort, Plan("ridge"))
         by_saliency.append(trial.rand(partitions(vectors, [_PLANTED], "kmeans", 0)[_PLANTED]))
     return (
@@ -42,6 +47,7 @@ def _row(name: str, aim: float | None, **hardship: Any) -> Row:
         spread(by_roles),
         verdict(f"≥ {aim}", np.mean(by_roles) >= aim) if aim else "",
         spread(by_saliency),
+        spread(by_oracle) if by_oracle else "",
         f"{counts.count(_PLANTED)} of {_COHORTS}",
         f"{np.mean(right):.0%} ({np.mean(stated):.0%})",
         f"{sum(value >= EXPECTED for value in expected)} of {_COHORTS}",
@@ -49,7 +55,16 @@ def _row(name: str, aim: float | None, **hardship: Any) -> Row:
 
 
 def run(folder: Path) -> Iterator[Row]:
-    yield "Correlations", "Roles", "Target", "Ridge's saliency", "k = 4", "Roles right (stated)", "Sure enough"
+    yield (
+        "Correlations",
+        "Roles",
+        "Target",
+        "Ridge's saliency",
+        "Oracle",
+        "k = 4",
+        "Roles right (stated)",
+        "Sure enough",
+    )
     yield _row("Real FA", 0.6, correlation=real_correlation("fa"))
     yield _row("None", 0.85, correlation=0)
     yield _row("Real FA; effects of mixed sign and size", None, correlation=real_correlation("fa"), mixed=True)

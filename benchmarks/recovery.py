@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import quietly
+from benchmarks.oracle import true_roles
 from benchmarks.parcel_verdict import parcellated
 from tractlens.core.cohort import Cohort, Target
 from tractlens.jobs.run import Run
@@ -21,7 +22,6 @@ from tractlens.workflows.saliency_parcels.units import attribute
 FIRST_SEED = 1000  # the defaults were chosen on lower seeds
 SUBJECTS = 1065
 MEMBERS = [[0, 1], [2, 3]]  # the targets of each category
-_ROLES = ("none", "motor", "cognitive", "both")  # numbered as `Roles` does
 _SPLITS = 5  # parcellate's default
 
 
@@ -36,7 +36,7 @@ class Trial:
     def __init__(self, seed: int, explained: float, **hardship: Any) -> None:
         self._rng = np.random.default_rng(FIRST_SEED + seed)
         self.planted = plant(SUBJECTS, explained, self._rng, **hardship)
-        self.roles = np.array([_ROLES.index(role) for _, role in sorted(self.planted.roles.items())])
+        self.roles = true_roles(self.planted)
 
     def rand(self, labels: np.ndarray) -> float:
         """The adjusted Rand index of labels for the bilateral clusters, in the order of their names."""

@@ -94,6 +94,19 @@ def test_stopping_leaves_no_process_and_a_run_that_resumes(panel, app, tables, h
     assert "finished earlier" in (tractlens.train(**tables, model="mlp", repeats=3, workers=1) / "log.txt").read_text()
 
 
+def test_cancel_works_in_a_slicer_that_ignores_ctrl_c(panel, tables):
+    panel.fill("train", **tables, model=["mlp"], repeats=3)
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        begin(panel, "train")
+    finally:
+        signal.signal(signal.SIGINT, before)
+    until(lambda: len(live_losses(tables["out"])) > 1)
+    click(panel.monitor.cancel)
+    until(lambda: panel.task.ended)
+    assert status(tables["out"]) == "cancelled"
+
+
 def test_a_worker_that_does_not_answer_is_killed(panel, tables):
     panel.fill("train", **tables)
     begin(panel, "train")

@@ -9,6 +9,7 @@ from __future__ import annotations
 import _thread
 import json
 import os
+import signal
 import sys
 import threading
 import time
@@ -49,6 +50,8 @@ def _stop_with_lease(path: Path) -> None:
 
 
 def main(folder: Path) -> int:
+    # A Slicer that a script started in the background ignores Ctrl-C, and so would the worker, which stops by it.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with (folder / "events").open("a", encoding="ascii") as stream:
         events = _Events(stream)
         try:
