@@ -40,9 +40,19 @@ def test_each_feature_equals_statsmodels_on_its_own_rows(rng):
         scale = target[rows].std() / column[rows].std()
         assert (tests.count[index], tests.degrees_of_freedom[index]) == pytest.approx((rows.sum(), fit.df_resid))
         assert (tests.t[index], tests.p[index]) == pytest.approx((fit.tvalues[0], fit.pvalues[0]))
-        ends = tests.effect[index] + np.array([-1, 1]) * tests.margin[index]
+        ends = np.array(tests.interval(two_groups=False))[:, index]
         assert ends == pytest.approx(fit.conf_int()[0] * scale)
     np.testing.assert_allclose(tests.p_fdr, multipletests(tests.p, method="fdr_bh")[1])
+
+
+@pytest.mark.parametrize("true_d", [0, 1.5, 10])
+def test_the_interval_of_a_difference_is_that_of_the_noncentral_t_and_covers_at_any_size(true_d, rng):
+    target = (np.arange(32) < 8).astype(float)
+    tests = run(rng.standard_normal((32, 3000)) + true_d * target[:, None], target, rng, permutations=1)
+    low, high = tests.interval(two_groups=True)
+    assert np.mean((low < true_d) & (true_d < high)) == pytest.approx(0.95, abs=0.015)
+    assert stats.nct.sf(tests.t[:20], 30, (low / tests.error)[:20]) == pytest.approx(0.025, abs=0.005)
+    assert np.mean(((low > 0) | (high < 0)) == (tests.p < 0.05)) > 0.998
 
 
 def test_a_permuted_regressor_is_tested_as_exactly_as_the_real_one(rng):

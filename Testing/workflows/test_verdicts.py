@@ -152,7 +152,9 @@ def test_ungrouped_repeat_scans_withhold_the_verdict(train, rng):
     assert not leaky.summary["supported"]
     assert "withheld" in leaky.summary["headline"]
     assert table(leaky, "evidence")[["p", "p_holm", "ci_low", "ci_high"]].isna().all().all()
-    assert row(train(x, scores, group="who"), "auc").p > 0.05
+    grouped = train(x, scores, group="who")
+    assert row(grouped, "auc").p > 0.05
+    assert "These are 30 persons or families." in grouped.summary["headline"]
     assert train(x, scores, independent=True).summary["supported"]
 
 

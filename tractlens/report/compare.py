@@ -74,9 +74,9 @@ def _plot_effects(page: Page, comparison: Comparison, marked: bool) -> None:
     with panels(page, caption, height=1.0 + 0.24 * len(positions), width=7.5) as (ax,):
         colors = np.where(significant, ORANGE, BLUE)
         effects = tests.effect[positions]
-        margins = tests.margin[positions]
+        low, high = comparison.interval
         if marked:
-            ax.hlines(range(len(positions)), effects - margins, effects + margins, colors=colors)
+            ax.hlines(range(len(positions)), low[positions], high[positions], colors=colors)
         ax.scatter(effects, range(len(positions)), c=colors, s=18)
         ax.axvline(0, color=GREY, linewidth=0.7)
         ax.set(yticks=range(len(positions)), yticklabels=labels, xlabel=_effect_name(comparison))

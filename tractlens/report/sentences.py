@@ -75,6 +75,8 @@ def train_verdicts(cohort: Cohort, evidence: list[Evidence], found: list[Sources
         baseline = next((other for other in others if other.model.startswith("ridge")), None)
         alone = next((other for other in others if other.model == "confounds"), None)
         sentences = [f"{target.name}: {_how_well(entry, baseline, target, y)}"]
+        if (independent := len(np.unique(cohort.groups[~np.isnan(y)]))) < entry.subjects:
+            sentences.append(f"These are {independent:,} persons or families.")
         if alone and entry.decisive != entry.metric:
             sentences.append(_given_confounds(entry, alone, cohort))
         if cohort.doubt:

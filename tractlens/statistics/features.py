@@ -49,10 +49,21 @@ class FeatureTests:
         """Two-sided and uncorrected."""
         return 2 * stats.t.sf(np.abs(self.t), self.degrees_of_freedom)
 
-    @property
-    def margin(self) -> np.ndarray:
-        """Half the width of the effect's confidence interval."""
-        return stats.t.ppf((1 + CONFIDENCE) / 2, self.degrees_of_freedom) * self.error
+    def interval(self, *, two_groups: bool) -> tuple[np.ndarray, np.ndarray]:
+        """(V,) lower and upper ends of the effect's confidence interval.
+
+        A difference d is divided by an estimated SD, whose error counts the more the larger d is. So its interval is
+        that of t's noncentrality (Cumming and Finch 2001), in the normal form of Abramowitz and Stegun, 26.7.10.
+        """
+        level = (1 + CONFIDENCE) / 2
+        freedom = self.degrees_of_freedom
+        if two_groups:
+            centre = self.effect * (1 - 1 / (4 * freedom))
+            margin = stats.norm.ppf(level) * np.sqrt(self.error**2 + self.effect**2 / (2 * freedom))
+        else:
+            centre = self.effect
+            margin = stats.t.ppf(level, freedom) * self.error
+        return centre - margin, centre + margin
 
     @property
     def p_fdr(self) -> np.ndarray:

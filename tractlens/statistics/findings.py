@@ -36,6 +36,10 @@ class Comparison:
     tests: FeatureTests
     alpha: float
 
+    @property
+    def interval(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.tests.interval(two_groups=bool(self.target.classes))
+
     @cached_property
     def findings(self) -> list[Finding]:
         """The strongest first."""

@@ -139,7 +139,7 @@ def _check_tested(job: Compare, folder: RunFolder, comparison: Comparison) -> No
 def _effect_rows(comparison: Comparison, withheld: bool) -> Iterator[tuple[Any, ...]]:
     """Intervals and p-values take the rows to be independent, so they are empty where the verdict is withheld."""
     tests = comparison.tests
-    interval = [tests.effect - tests.margin, tests.effect + tests.margin]
+    interval = list(comparison.interval)
     p_values = [tests.p, tests.p_fdr, tests.p_fwe]
     if withheld:
         empty = np.full(len(tests.effect), np.nan)
