@@ -176,3 +176,11 @@ def test_label_tables_of_every_kind_agree(data, tmp_path):
 def test_a_users_name_in_a_result_is_not_taken_for_its_header(name, tmp_path):
     write_table(tmp_path / "metrics.csv", ["model", "target", "mean"], [["ridge", "age", 0.5], ["ridge", name, 0.25]])
     assert read_result(tmp_path / "metrics.csv").text("target") == ["age", name]
+
+
+def test_clusters_that_differ_only_in_their_spaces_are_named(tmp_path):
+    rows = [["a", "Left Arcuate", 0.4], ["b", "Left\xa0Arcuate", 0.5], ["b", "Right Arcuate", 0.5]]
+    write_table(tmp_path / "long.csv", ["subject", "tract", "fa"], rows)
+    notes = []
+    read_features(tmp_path / "long.csv", notes.append)
+    assert ["Left" in note for note in notes if "only in their spaces" in note] == [True]

@@ -160,6 +160,17 @@ class FeatureTable:
                 "leave them out with --not-features, or choose the features with --fields or --clusters."
             )
 
+    def _name_lookalikes(self, clusters: set[str]) -> None:
+        """Warn of names that differ only in their spaces, as text that was copied from a web page can."""
+        spelt: dict[str, str] = {}
+        for name in sorted(clusters):
+            first = spelt.setdefault(" ".join(name.split()), name)
+            if first != name:
+                self._note(
+                    f"{self.table.path}: {first!r} and {name!r} differ only in their spaces, but were read as two "
+                    "clusters. If they are one, spell them alike."
+                )
+
     def read(
         self, fields: Wanted, clusters: Wanted, exclude: Sequence[str] = (), leave_out: LeaveOut | None = None
     ) -> Features:
@@ -175,6 +186,7 @@ class FeatureTable:
         indices = [index for index in indices if not leave_out(table.columns[index])]
         self._name_strangers([table.columns[index] for index in indices], exclude)
         blocks, rows = self._gather(indices, clusters)
+        self._name_lookalikes({cluster for cluster, _ in blocks})
         if self.cluster_at is None:
             columns = [named[index] for index in indices]
         else:
