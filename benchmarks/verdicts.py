@@ -15,6 +15,7 @@ from tractlens.learning.significance import LEVEL
 from tractlens.simulate.tables import mark_simulated
 
 EFFECT = 0.5  # the correlation of a true target's own part with one tract
+STRONG_EFFECT = 0.8  # parcellate tests halves of the cohort, and so needs more
 # How many targets are drawn without an effect, and with one. They share one run, and so its folds.
 _DRAWS = {"auto": (60, 20), "ridge": (200, 50), "compare": (400, 100)}
 _REPEATS_OF_AUTO = 2
@@ -60,17 +61,17 @@ def _parcels_supported(folder: Path, hazard: Hazard, effect: float, rng: np.rand
     return parcellated(trained.path, folder / "parcels", workers=1).summary["supported"]
 
 
-def _parcel_rates(folder: Path, hazard: Hazard, rng: np.random.Generator) -> str:
+def parcel_rate(folder: Path, hazard: Hazard, effect: float, rng: np.random.Generator) -> float:
     without, with_effect = _PARCELLATIONS
-    false = np.mean([_parcels_supported(folder, hazard, 0, rng) for _ in range(without)])
-    true = np.mean([_parcels_supported(folder, hazard, EFFECT, rng) for _ in range(with_effect)])
-    return f"{false:.1%}, {true:.0%}"
+    return np.mean([_parcels_supported(folder, hazard, effect, rng) for _ in range(with_effect if effect else without)])
 
 
 def run(folder: Path) -> Iterator[Row]:
-    yield "Hazard", "Rows", *(f"`{verdict}`: false, true" for verdict in (*_DRAWS, "parcellate"))
+    yield "Hazard", "Rows", *(f"`{verdict}`: false, true" for verdict in _DRAWS), "`parcellate`: false, true, strong"
     for seed, (name, make) in enumerate(HAZARDS.items()):
         rng = np.random.default_rng(seed)
         hazard = make(rng)
         rates = [_rates(folder, hazard, verdict, rng) for verdict in _DRAWS]
-        yield name, str(len(hazard.subjects)), *rates, _parcel_rates(folder, hazard, rng)
+        false, true = (parcel_rate(folder, hazard, effect, rng) for effect in (0, EFFECT))
+        strong = parcel_rate(folder, hazard, STRONG_EFFECT, np.random.default_rng([seed, 1]))
+        yield name, str(len(hazard.subjects)), *rates, f"{false:.1%}, {true:.0%}, {strong:.0%}"
