@@ -184,3 +184,13 @@ def test_clusters_that_differ_only_in_their_spaces_are_named(tmp_path):
     notes = []
     read_features(tmp_path / "long.csv", notes.append)
     assert ["Left" in note for note in notes if "only in their spaces" in note] == [True]
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t", " "])
+def test_the_separator_of_very_long_lines_is_found(tmp_path, separator):
+    values = np.random.default_rng(0).random((5, 30_000)).round(4)
+    lines = [["subject", *(f"tract.fa.{node}" for node in range(values.shape[1]))]]
+    lines += [[f"s{index}", *map(str, row)] for index, row in enumerate(values.tolist())]
+    path = tmp_path / "wide.csv"
+    path.write_text("".join(separator.join(line) + "\n" for line in lines))
+    assert [cells for _, cells in Table(path, quiet).rows()] == lines[1:]

@@ -29,6 +29,7 @@ ID_NAMES = ("subject", "subjectkey", "subjectid", "participantid", "srcsubjectid
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _SUMMARIES = ("total", "sum", "mean", "average")
 _SAMPLE_ROWS, _SAMPLE_CELLS = 60, 200_000
+_SAMPLED_LINES = 30  # whole lines, by which the separator is chosen
 
 Row = tuple[int, list[str]]  # line number, cells
 
@@ -72,7 +73,7 @@ def _delimiter(lines: list[str]) -> str:
 def _text_rows(path: Path, note: Note) -> tuple[Callable[[], Iterator[Row]], str]:
     encoding = detect_encoding(path, note)
     with open_encoded(path, encoding) as stream:
-        delimiter = _delimiter(list(islice((line[:100_000] for line in stream if line.strip()), 30)))
+        delimiter = _delimiter(list(islice((line for line in stream if line.strip()), _SAMPLED_LINES)))
 
     def rows() -> Iterator[Row]:
         with open_encoded(path, encoding) as stream:
