@@ -188,7 +188,7 @@ def test_clusters_that_differ_only_in_their_spaces_are_named(tmp_path):
 
 @pytest.mark.parametrize("separator", [",", ";", "\t", " "])
 def test_the_separator_of_very_long_lines_is_found(tmp_path, separator):
-    values = np.random.default_rng(0).random((5, 30_000)).round(4)
+    values = np.random.default_rng(0).random((30, 20_000)).round(4)
     lines = [["subject", *(f"tract.fa.{node}" for node in range(values.shape[1]))]]
     lines += [[f"s{index}", *map(str, row)] for index, row in enumerate(values.tolist())]
     path = tmp_path / "wide.csv"
